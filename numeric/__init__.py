@@ -1,0 +1,1 @@
+"""Integrators, periodic orbits, multipliers, critical values and sweeps."""

@@ -1,0 +1,1 @@
+"""The fast route: a generated numba kernel for each model, under one compiled stepping loop."""

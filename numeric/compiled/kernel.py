@@ -1,0 +1,59 @@
+"""Compiled code, ready to call: the stepping loop, and a kernel for each model structure."""
+
+import ctypes
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+
+from numeric.compiled import cache as disk
+from numeric.compiled.kernel_source import KernelSource
+from numeric.compiled.layout import Layout, layout_for
+from numeric.compiled.terms import Terms
+from symbolic.system import System
+
+_LOOP = """# {digest}
+from numba import njit, types
+from numeric.compiled import layout, stepping
+
+inner = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(stepping.advance)
+Layout = layout.Layout
+reals, table, whole = types.float64[::1], types.float64[:, ::1], types.int64[::1]
+signature = types.int64(types.int64, reals, whole, whole, table, whole, reals, whole, reals, table, types.int64)
+
+@njit(signature, cache=CACHE, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+def advance(kernel, work, offsets, counts, history, lagged, phases, pulses, once, strobe, last_step):
+    at = Layout({fields})
+    return inner(kernel, work, at, counts, history, lagged, phases, pulses, once, strobe, last_step)
+"""
+
+
+@cache
+def stepping_loop() -> Callable[..., int]:
+    folder = Path(__file__).parent
+    parts = ("layout", "machine", "history", "statistics", "stepping", "tableau")
+    digest = hashlib.sha256(b"".join((folder / f"{part}.py").read_bytes() for part in parts)).hexdigest()
+    fields = ", ".join(f"offsets[{index}]" for index in range(len(Layout._fields)))
+    return disk.load(_LOOP.format(digest=digest, fields=fields)).advance
+
+
+@dataclass(frozen=True)
+class Kernel:
+    address: int
+    call: Callable[[int, int], None]  # (operation, address of the work array)
+    layout: Layout
+    length: int  # of the work array
+
+
+@lru_cache(maxsize=256)
+def terms_of(system: System) -> Terms:
+    return Terms(system)
+
+
+@lru_cache(maxsize=256)
+def kernel_for(system: System, lanes: int = 1) -> Kernel:
+    layout = layout_for(len(system.states), len(system.delayed), lanes, any(e is not None for e in system.history))
+    source = KernelSource(terms_of(system), layout)
+    address = disk.load(source.text()).kernel.address
+    return Kernel(address, ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)(address), layout, source.length)

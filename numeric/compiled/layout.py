@@ -1,0 +1,53 @@
+"""The one work array that the stepping loop and a model's kernel share.
+
+State i of lane l sits at i * lanes + l in each section, so every offset in a kernel is a constant.
+"""
+
+from typing import NamedTuple
+
+from numeric.compiled.tableau import STAGES
+
+# Scalars at the head of the array. ERROR is the square of the largest error, in units of the tolerance.
+TIME, STEP, RTOL, ERROR, NEXT_STEP, UNTIL, PERIOD, SLACK, LONGEST_STEP, FIXED_STEP, PAST_TIME, ZERO_FLOOR = range(12)
+HEAD = 16
+# What a kernel can be asked to do. Pulse k is operation PULSE + k.
+PREPARE, START, ADVANCE, DENSE, COMMIT, HISTORY, PULSE = range(7)
+# Counters that let a run pause and resume.
+CYCLE, STOP, ONCE, PIECES, STEPS, FRESH, KEEP, WATCH, CURSORS = range(9)
+# Why the loop returned.
+DONE, PAUSED, FULL, COLLAPSED, PULSE_NOT_FINITE = range(5)
+
+COEFFICIENTS = 8
+UNDERFLOW = 1e-300  # Below this a double has too few digits left for relative error control.
+
+
+class Layout(NamedTuple):
+    lanes: int
+    size: int  # states * lanes
+    row: int  # of `slopes`: size, then each lane's branch of the state-dependent switches
+    terms: int  # delayed terms
+    has_history: int
+    state: int
+    trial: int  # the input of a stage, and in the end the new state
+    slopes: int  # (STAGES, row)
+    delayed: int  # (STAGES, terms, lanes)
+    dense: int  # (COEFFICIENTS, size)
+    errors: int
+    past: int  # the history at PAST_TIME
+    past_scale: int
+    negative_since: int
+    underflow_since: int
+    lowest: int
+    highest: int
+    integral: int
+    lags: int
+    parameters: int  # then the constants computed from them
+
+
+def layout_for(states: int, terms: int, lanes: int, has_history: bool) -> Layout:
+    size = states * lanes
+    sections = [size, size, STAGES * (size + lanes), STAGES * terms * lanes, COEFFICIENTS * size, *[size] * 8, terms]
+    offsets = [HEAD]
+    for length in sections:
+        offsets.append(offsets[-1] + length + -length % 8)  # Each section starts on a cache line.
+    return Layout(lanes, size, size + lanes, terms, int(has_history), *offsets)

@@ -1,0 +1,135 @@
+"""A model at numbers: its period, pulse times, delays and initial state in one arithmetic."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Array, Number
+from symbolic.codegen.functions import Function, exact_value, function_of
+from symbolic.model import Model
+from symbolic.printing.text import as_text
+from symbolic.system import System
+
+PulseGroup = tuple[Number, tuple[int, ...]]  # a phase in (0, period], and the pulses that fire there in order
+
+
+@lru_cache(maxsize=256)
+def _timing(system: System) -> Function:
+    period = sp.S.One if system.period is None else system.period
+    return Function(system.parameters, [period, *(pulse.at for pulse in system.pulses), *system.lags])
+
+
+class Instance:
+    def __init__(self, model: Model, values: Mapping[str, Any] | None = None, arithmetic: Arithmetic = DOUBLE) -> None:
+        """`values` replaces the values of some parameters, and the initial values of some states."""
+        self.model, self.system, self.arithmetic = model, model.system, arithmetic
+        self.overrides = dict(values or {})
+        self.values = arithmetic.array(
+            [
+                arithmetic.number(self.overrides.get(name, parameter.value if arithmetic.precise else parameter.double))
+                for name, parameter in model.parameters.items()
+            ]
+        )
+        with np.errstate(all="ignore"):
+            period, *rest = _timing(self.system)(arithmetic, *self.values)
+        phases, lags = rest[: len(self.system.pulses)], rest[len(self.system.pulses) :]
+        self.cycles = 1  # periods of the model in `period`
+        self.period: Number | None = None if self.system.period is None else period
+        self._check_times(phases, lags)
+        # Times closer than this are one time that rounding has split.
+        self.slack = 16 * arithmetic.eps * ((self.period or 0) + 8 * max(lags, default=0))
+        self.lags = arithmetic.array([lag if lag > 4 * self.slack else 0 for lag in lags])
+        self.pulse_groups = self._grouped(phases)
+
+    def _check_times(self, phases: Sequence[Number], lags: Sequence[Number]) -> None:
+        error = self.model.places.error
+        if self.period is not None and not 0 < self.period < math.inf:
+            raise error(("period",), f"the period is {float(self.period):g}. It must be positive.")
+        for index, phase in enumerate(phases):
+            period: Number = self.period
+            if not -1e-15 * period <= phase <= period * (1 + 1e-15):
+                message = f"the pulse at {float(phase):g} is outside the period. Give a time from 0 to {float(period):g}."
+                raise error(("pulses", index, "at"), message)
+        for term, lag in zip(self.system.delayed, lags, strict=True):
+            if not -1e-15 * (self.period or 0) <= lag < math.inf:
+                users = [name for name, rate in zip(self.system.names, self.system.rates, strict=True) if rate.has(term)]
+                raise error(
+                    ("equations", users[0]) if users else ("pulses",),
+                    f"{as_text(term)} has a negative delay or none that is finite ({float(lag):g}): at t = 0 it would "
+                    f"need the future. Make {as_text(term.args[1])} zero or positive.",
+                )
+
+    def _grouped(self, phases: Sequence[Number]) -> list[PulseGroup]:
+        groups: list[tuple[Number, list[int]]] = []
+        period: Number = self.period
+        inner = [phase if self.slack < phase < period - self.slack else period for phase in phases]
+        for index in sorted(range(len(inner)), key=inner.__getitem__):
+            if groups and inner[index] - groups[-1][0] <= self.slack:
+                groups[-1][1].append(index)
+            else:
+                groups.append((inner[index], [index]))
+        return [(phase, tuple(sorted(members))) for phase, members in groups]
+
+    @cached_property
+    def by_symbol(self) -> dict[sp.Symbol, Number]:
+        return dict(zip(self.system.parameters, self.values, strict=True))
+
+    def at_precision(self, arithmetic: Arithmetic) -> "Instance":
+        return Instance(self.model, self.overrides, arithmetic).repeated(self.cycles)
+
+    def repeated(self, cycles: int) -> "Instance":
+        """The same model with `cycles` of its periods taken as one, for subharmonic orbits."""
+        if cycles == 1 or self.period is None:
+            return self
+        longer = copy.copy(self)
+        longer.cycles, longer.period, longer.slack = cycles, cycles * self.period, cycles * self.slack
+        longer.pulse_groups = [(n * self.period + at, fired) for n in range(cycles) for at, fired in self.pulse_groups]
+        if self.pulse_groups and self.pulse_groups[-1][0] == self.period:
+            longer.pulse_groups[-1] = (longer.period, self.pulse_groups[-1][1])
+        return longer
+
+    def with_lags(self, share: float) -> "Instance":
+        """Every delay cut to `share` of its length, with factors such as exp(-gamma*tau) left as they are."""
+        shorter = copy.copy(self)
+        shorter.lags = self.lags * share
+        return shorter
+
+    def initial(self, factors: Sequence[Number] | None = None, missing: float | None = None) -> Array:
+        """The state just after t = 0.
+
+        `factors` scales the entries that do not depend on other states, and replaces those that are zero.
+        `missing` stands in for entries that the model leaves out.
+        """
+        system, entries = self.system, self.model.initial
+        state = self.arithmetic.zeros(len(system.states))
+        for symbol in [*(other for other in system.states if other not in entries), *entries]:
+            index = system.states.index(symbol)
+            if symbol.name in self.overrides:
+                state[index] = self.arithmetic.number(self.overrides[symbol.name])
+                continue
+            if symbol not in entries and missing is None:
+                raise self.model.places.error(("initial",), f"{symbol} has no initial value. Add it under [initial].")
+            value = self._initial_value(symbol, state) if symbol in entries else self.arithmetic.number(missing)
+            free = factors is not None and not (symbol in entries and entries[symbol].has(*system.states))
+            state[index] = (value or 1) * factors[index] if free and factors is not None else value
+        return state
+
+    def _initial_value(self, symbol: sp.Symbol, state: Array) -> Number:
+        expr, arguments = self.model.initial[symbol], (t, *self.system.states, *self.system.parameters)
+        numbers = (self.arithmetic.number(0), *state, *self.values)
+        with np.errstate(all="ignore"):
+            value = function_of(arguments, (expr,))(self.arithmetic, *numbers)[0]
+        if math.isfinite(value):
+            return value
+        exact = {key: sp.Rational(*map(int, n.as_integer_ratio())) for key, n in zip(arguments, numbers, strict=True)}
+        limit = exact_value(expr, exact, self.arithmetic.digits)
+        if limit is None or not math.isfinite(limit):
+            message = "at t = 0 this is not a finite number. Look for a division by zero or the root of a negative."
+            raise self.model.places.error(("initial", symbol.name), message)
+        return self.arithmetic.number(sp.Float(limit, self.arithmetic.digits + 5))

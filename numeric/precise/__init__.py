@@ -1,0 +1,1 @@
+"""The second, independent route: Taylor series at any precision."""

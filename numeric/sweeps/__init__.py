@@ -1,0 +1,1 @@
+"""One measure over a grid of parameter values."""

@@ -1,0 +1,1 @@
+"""The model, its file reader, closed forms, linearisation, LaTeX and source generation."""

@@ -1,0 +1,35 @@
+"""Time, and the functions of the model language that sympy does not have in the form needed."""
+
+import sympy as sp
+
+t = sp.Symbol("t")
+
+
+class Delayed(sp.Function):
+    """Delayed(x, tau) is x(t - tau)."""
+
+    nargs = 2
+
+
+class OnOrbit(sp.Function):
+    """OnOrbit(x, s) is x*(s), a periodic solution that has no closed form."""
+
+    nargs = 2
+
+
+class Remainder(sp.Function):
+    """mod(a, b), left as written: sympy's Mod rewrites its arguments."""
+
+    nargs = 2
+
+
+def shifted(expr: sp.Expr, lag: sp.Expr, states: frozenset[sp.Symbol]) -> sp.Expr:
+    """The whole of `expr`, `lag` earlier."""
+    earlier = {state: Delayed(state, lag) for state in states & expr.free_symbols}
+    earlier |= {term: Delayed(term.args[0], term.args[1] + lag) for term in expr.atoms(Delayed)}
+    return expr.xreplace({**earlier, t: t - lag})
+
+
+def undelayed(expr: sp.Expr) -> sp.Expr:
+    """`expr` with each delayed state replaced by its present value."""
+    return expr.xreplace({term: term.args[0] for term in expr.atoms(Delayed)})

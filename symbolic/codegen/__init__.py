@@ -1,0 +1,1 @@
+"""Python source generated from expressions, and the arithmetics that run it."""

@@ -1,0 +1,41 @@
+"""Plain numpy functions of a model, for use with other solvers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import DOUBLE
+from symbolic.codegen.functions import Function
+from symbolic.errors import InputError
+from symbolic.model import Model
+from symbolic.printing.text import as_text
+
+
+@dataclass(frozen=True)
+class StateFunction:
+    """f(t, y, delayed=None), where `delayed` holds a value for each term named in `delayed_terms`."""
+
+    function: Function
+    shape: tuple[int, ...]
+    values: tuple[float, ...]
+    delayed_terms: tuple[str, ...]
+
+    def __call__(self, t: Any, y: Any, delayed: Any = None) -> np.ndarray:
+        lagged = np.asarray(() if delayed is None else delayed, dtype=float)
+        if len(y) != self.shape[0] or len(lagged) != len(self.delayed_terms):
+            terms = f" and delayed=[{', '.join(self.delayed_terms)}]" if self.delayed_terms else ""
+            raise InputError(f"this function takes t, a y with {self.shape[0]} values{terms}.")
+        state = np.asarray(y, dtype=float)
+        results = self.function(DOUBLE, np.asarray(t, dtype=float), *state, *lagged, *self.values)
+        *columns, _ = np.broadcast_arrays(*results, state[0])
+        return np.array(columns, dtype=float).reshape(self.shape + columns[0].shape)
+
+
+def state_function(model: Model, entries: sp.Array) -> StateFunction:
+    system = model.system
+    function = Function((t, *system.states, *system.delayed, *system.parameters), sp.flatten(entries))
+    values = tuple(map(DOUBLE.number, model.values.values()))
+    return StateFunction(function, tuple(map(int, entries.shape)), values, tuple(map(as_text, system.delayed)))

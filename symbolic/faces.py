@@ -1,0 +1,111 @@
+"""Faces: sets of absent states that stay absent."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from symbolic.atoms import Delayed
+from symbolic.budget import OutOfTime, within
+from symbolic.errors import InputError, NoAnswer
+from symbolic.linearisation import derivative, without
+from symbolic.system import System
+
+Face = frozenset[int]  # the indices of the absent states
+MOST_FACES = 300
+
+
+def is_undefined(expr: sp.Expr) -> bool:
+    return bool(expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo))
+
+
+@lru_cache(maxsize=20_000)
+def on_face(expr: sp.Expr, absent: frozenset[sp.Symbol]) -> sp.Expr:
+    """`expr` with the absent states at zero, by a limit where it has to be: x*log(x), or x*y/(x + y)."""
+    value = without(expr, absent)
+    if not is_undefined(value):
+        return value
+    small = sp.Dummy(positive=True)
+    try:
+        return within(3, lambda: sp.limit(without(expr, absent, small), small, 0))
+    except (OutOfTime, NotImplementedError, ValueError):
+        return sp.nan
+
+
+def absent_symbols(system: System, face: Face) -> frozenset[sp.Symbol]:
+    return frozenset(system.states[index] for index in face)
+
+
+def present(system: System, face: Face) -> list[int]:
+    return [index for index in range(len(system.states)) if index not in face]
+
+
+@lru_cache(maxsize=1024)
+def restricted(system: System, face: Face) -> System:
+    absent = absent_symbols(system, face)
+    return system.mapped(lambda expr: on_face(expr, absent & expr.free_symbols)) if face else system
+
+
+def _updates(system: System, index: int) -> list[sp.Expr]:
+    return [system.rates[index], *(pulse.values[index] for pulse in system.pulses)]
+
+
+@lru_cache(maxsize=4096)
+def refilled(system: System, face: Face) -> Face:
+    """The absent states that would not stay at zero."""
+    absent = absent_symbols(system, face)
+    return frozenset(
+        index for index in face if any(on_face(e, absent & e.free_symbols) != 0 for e in _updates(system, index))
+    )
+
+
+def largest_face_within(system: System, states: Face) -> Face:
+    while leaking := refilled(system, states):
+        states -= leaking
+    return states
+
+
+def require_face(system: System, face: Face) -> None:
+    leaking = refilled(system, face)
+    if not leaking:
+        return
+    options = [f for f in (face | {i} for i in present(system, face)) if not refilled(system, f)]
+    remedy = f"Try {system.label(options[0]).replace(' ', '')}." if options else "Name states that stay at zero."
+    raise InputError(
+        f"{system.label(leaking)} cannot stay at zero when only {system.label(face)} "
+        f"{'is' if len(face) == 1 else 'are'} absent: other states, or a pulse, bring it back. {remedy}"
+    )
+
+
+@lru_cache(maxsize=256)
+def all_faces(system: System, base: Face = frozenset()) -> tuple[Face, ...]:
+    """Every face that holds `base`, most absent first, and of those the ones where early states live."""
+    found = {largest_face_within(system, frozenset(range(len(system.states))))}
+    waiting = list(found)
+    while waiting:
+        face = waiting.pop()
+        for smaller in {largest_face_within(system, face - {index}) for index in face - base} - found:
+            if base <= smaller:
+                found.add(smaller)
+                waiting.append(smaller)
+        if len(found) > MOST_FACES:
+            raise NoAnswer(f"the model has more than {MOST_FACES} sets of absent states. Name one with `absent`.")
+    return tuple(sorted(found, key=lambda face: (-len(face), present(system, face))))
+
+
+@lru_cache(maxsize=4096)
+def starved(system: System, face: Face) -> Face:
+    """Present states that the face cuts off from their source, and that are left to decay linearly."""
+    cut = restricted(system, face)
+
+    def decays_alone(index: int) -> bool:
+        state, others = system.states[index], set(system.states) - {system.states[index]}
+        updates = _updates(cut, index)
+        if any(expr.has(Delayed, *others) or derivative(expr, state).has(state) for expr in updates):
+            return False
+        fed = any(on_face(expr, frozenset({state})) != 0 for expr in _updates(system, index))
+        unchanged = all(expr == state for expr in updates[1:])
+        falling = all(term.as_coeff_Mul()[0] < 0 for term in sp.Add.make_args(sp.expand(updates[0])))
+        return fed and unchanged and falling and on_face(updates[0], frozenset({state})) == 0
+
+    found = frozenset(filter(decays_alone, present(system, face)))
+    return found | starved(system, face | found) if found else found

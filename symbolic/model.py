@@ -1,0 +1,198 @@
+"""The model: written once, and immutable."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.budget import OutOfTime, within
+from symbolic.errors import InputError
+from symbolic.parameters import Parameter, constant
+from symbolic.reading import names
+from symbolic.reading.builder import Builder
+from symbolic.reading.places import Places
+from symbolic.reading.schema import Schema, Tables, value_text
+from symbolic.reading.scope import Scope
+from symbolic.system import System
+
+if TYPE_CHECKING:
+    from symbolic.codegen.callables import StateFunction
+
+Names = str | Iterable[Any] | None
+
+
+def name_list(given: Names) -> list[str]:
+    """Names from "y1,y2", ["y1", "y2"] or sympy symbols."""
+    items = [given] if isinstance(given, str | sp.Basic) else list(given or ())
+    return [name for item in items for name in str(item).replace(",", " ").split()]
+
+
+class Model:
+    """A population model with pulses, seasons and delays.
+
+    The arguments are the keys of a model file. Expressions are strings, numbers or sympy expressions.
+    """
+
+    system: System
+    parameters: Mapping[str, Parameter]
+    definitions: Mapping[str, sp.Expr]
+    initial: Mapping[sp.Symbol, sp.Expr]
+    symbol_styles: Mapping[str, str]
+    places: Places
+    _tables: Tables
+
+    def __init__(
+        self,
+        equations: Mapping[Any, Any],
+        parameters: Mapping[Any, Any] | None = None,
+        *,
+        period: Any = None,
+        definitions: Mapping[Any, Any] | None = None,
+        pulses: Sequence[Mapping[str, Any]] | None = None,
+        initial: Mapping[Any, Any] | None = None,
+        history: Mapping[Any, Any] | None = None,
+        name: str | None = None,
+        source: str | None = None,
+        latex: Mapping[Any, str] | None = None,
+        search: Mapping[Any, Sequence[Any]] | None = None,
+        claims: Sequence[Mapping[str, Any]] | None = None,
+        systems: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
+        self._build({key: value for key, value in locals().items() if key != "self"}, Places())
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any], places: Places | None = None) -> "Model":
+        """The inverse of `as_tables`."""
+        model = cls.__new__(cls)
+        model._build(tables, places or Places())
+        return model
+
+    def _build(self, given: Mapping[str, Any], places: Places) -> None:
+        tables = Schema(places).model(given)
+        tables.pop("format", None)
+        builder = Builder(tables, places)
+
+        def parts() -> dict[str, Any]:
+            return {
+                "parameters": MappingProxyType(builder.parameters()),
+                "system": builder.system(),
+                "definitions": MappingProxyType(builder.definitions),
+                "initial": MappingProxyType(builder.initial()),
+                "symbol_styles": MappingProxyType(builder.symbol_styles()),
+            }
+
+        try:
+            self.__dict__.update(within(limits.READING_SECONDS, parts), _tables=tables, places=places)
+        except OutOfTime:
+            raise places.error((), "the expressions are too involved to read in time. Simplify them.") from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Model is immutable. with_values(...) gives a changed copy.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.from_tables, (self._tables, self.places)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self.system)
+
+    def _identity(self) -> tuple[Any, ...]:
+        extras = [self._tables.get(key) for key in ("search", "claims", "systems")]
+        return self.system, dict(self.parameters), dict(self.initial), extras
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.states)}>"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    @property
+    def name(self) -> str:
+        return self._tables.get("name", self.places.origin)
+
+    @property
+    def source(self) -> str:
+        return self._tables.get("source", "")
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.system.names
+
+    @property
+    def values(self) -> dict[str, sp.Expr]:
+        """The exact value of each parameter."""
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    def as_tables(self) -> Tables:
+        """The model as plain dictionaries, lists and strings, laid out as in a model file."""
+        return copy.deepcopy(self._tables)
+
+    def scope(self, expand: bool = True) -> Scope:
+        return Scope(self.parameters, self.states, self.definitions, self.definitions.__getitem__ if expand else None)
+
+    def indices(self, states: Names) -> frozenset[int]:
+        with self.places.at():
+            return frozenset(self.states.index(names.resolve(name, self.states, "a state")) for name in name_list(states))
+
+    def parameter_name(self, name: str) -> str:
+        with self.places.at():
+            return names.resolve(name, self.parameters, "a parameter")
+
+    def with_values(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> "Model":
+        """A copy with other parameter values. The name of a state sets its initial value."""
+        changes = {**(values or {}), **more}
+        if not changes:
+            return self
+        tables, parameters, initial = self.as_tables(), dict(self.parameters), dict(self.initial)
+        for written, value in changes.items():
+            try:
+                text = value_text(value)
+                if text is None:
+                    raise InputError("give a number or an exact expression such as 1/3.")
+                name = names.resolve(str(written), [*parameters, *self.states], "a parameter or a state")
+                if name in parameters:
+                    parameters[name] = parameters[name].with_value(constant(text))
+                    tables["parameters"][name]["value"] = text
+                else:
+                    initial[sp.Symbol(name)] = constant(text)
+                    entries = tables.setdefault("initial", {})
+                    entries[names.find(name, entries) or name] = text
+            except InputError as error:
+                raise self.places.error((), f"cannot set {written} to {str(value)[:60]}: {error}") from None
+        model = Model.__new__(Model)
+        model.__dict__.update(
+            self.__dict__, _tables=tables, parameters=MappingProxyType(parameters), initial=MappingProxyType(initial)
+        )
+        return model
+
+    def auxiliary(self, name: str) -> "Model":
+        """The system [systems.NAME] of this model's file."""
+        systems = self._tables.get("systems", {})
+        if name not in systems:
+            raise self.places.error((), f"there is no [systems.{name}]. {names.suggestion(name, systems)}")
+        return Model.from_tables(systems[name], replace(self.places, root=("systems", name)))
+
+    def latex(self) -> str:
+        """The system as one braced impulsive equation."""
+        from symbolic.printing.model_latex import system_latex
+
+        return system_latex(self)
+
+    def rhs(self) -> "StateFunction":
+        """The right-hand side as a numpy function f(t, y, delayed=None), at this model's values."""
+        from symbolic.codegen.callables import state_function
+
+        return state_function(self, sp.Array(self.system.rates))
+
+    def jacobian(self) -> "StateFunction":
+        """The derivative of `rhs` with respect to y, with the same arguments."""
+        from symbolic.codegen.callables import state_function
+        from symbolic.linearisation import jacobian
+
+        return state_function(self, sp.Array(jacobian(self.system, self.system.rates)[:, : len(self.states)]))

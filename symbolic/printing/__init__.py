@@ -1,0 +1,1 @@
+"""Expressions as text in the model file's syntax, and as LaTeX."""

@@ -1,0 +1,171 @@
+"""Check the shape of a model's tables, and bring them to one plain form: known keys, with text for values."""
+
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.printing.text import as_text
+from symbolic.reading import names
+from symbolic.reading.operations import RESERVED
+from symbolic.reading.places import KeyPath, Places
+
+FORMAT = 1
+Tables = dict[str, Any]
+Reader = Callable[[Any, KeyPath], Any]
+_DERIVATIVE = re.compile(r"d\s*(\w+)(?:\(t\))?\s*/\s*dt|d/dt\s*\(?(\w+)\)?|(\w+)\s*['’′](?:\s*\(t\))?")
+_AT_TIME = re.compile(r"(\w+)\s*\((?:t|0)\s*[+]?\)")
+
+
+def value_text(value: Any) -> str | None:
+    """A number, a string or a sympy expression as text. A float gives its shortest decimal, so 0.1 is 1/10."""
+    if isinstance(value, sp.Basic):
+        return as_text(value)
+    if isinstance(value, bool):
+        return None
+    if isinstance(value, str | numbers.Real | Decimal):
+        return str(value)
+    return None
+
+
+class Schema:
+    def __init__(self, places: Places) -> None:
+        self.places = places
+
+    def model(self, tables: Any, path: KeyPath = ()) -> Tables:
+        expressions = self.named(self.expression)
+        fields: dict[str, Reader] = {
+            "format": self.version,
+            "name": self.text,
+            "source": self.text,
+            "period": self.expression,
+            "parameters": self.named(self.parameter),
+            "definitions": expressions,
+            "equations": expressions,
+            "pulses": self.listed(self.pulse),
+            "initial": expressions,
+            "history": expressions,
+            "latex": self.named(self.text),
+            "search": self.named(self.interval),
+        }
+        if not path:
+            fields |= {"claims": self.listed(self.claim), "systems": self.systems}
+        return self.record(tables, path, fields, required=["equations"])
+
+    def record(self, table: Any, path: KeyPath, fields: Mapping[str, Reader], required: list[str]) -> Tables:
+        result: Tables = {}
+        for written, value in self.table(table, path).items():
+            key = names.tidy(str(written)).lower()
+            if key not in fields:
+                raise self.places.error((*path, str(written)), f"unknown key. {names.suggestion(key, fields)}")
+            if key in result:
+                raise self.places.error((*path, written), f"{key} is given twice. Merge the two.")
+            if value is not None:
+                result[key] = fields[key](value, (*path, key))
+        for key in required:
+            if not result.get(key):
+                raise self.places.error(path, f"{key} is missing. Add it; `pulsedyn new` writes an example.")
+        return result
+
+    def table(self, value: Any, path: KeyPath) -> Mapping[Any, Any]:
+        if not isinstance(value, Mapping):
+            raise self.places.error(path, "this must be a table of name = value entries.")
+        if len(value) > limits.NAMES:
+            raise self.places.error(path, f"more than {limits.NAMES} entries. Use a smaller model.")
+        return value
+
+    def named(self, read: Reader) -> Reader:
+        def read_all(table: Any, path: KeyPath) -> Tables:
+            result: Tables = {}
+            for written, value in self.table(table, path).items():
+                name = self.name(written, path)
+                if name in result:
+                    raise self.places.error((*path, str(written)), f"{name} is given twice. Remove one.")
+                result[name] = read(value, (*path, name))
+            return result
+
+        return read_all
+
+    def name(self, written: Any, path: KeyPath) -> str:
+        if isinstance(written, sp.Derivative):
+            written = written.expr
+        name = names.tidy(str(written))
+        match = _DERIVATIVE.fullmatch(name) if path[-1] == "equations" else None
+        if match := match or _AT_TIME.fullmatch(name):
+            name = match[match.lastindex or 0]
+            self.places.alias((*path, name), (*path, str(written)))
+        if not names.NAME.fullmatch(name) or len(name) > 60 or re.search("[²³¹⁰-⁹]", str(written)):
+            message = "this is not a name. Use up to 60 letters, digits and _, starting with a letter."
+            raise self.places.error((*path, str(written)[:80]), message)
+        if name in RESERVED:
+            raise self.places.error((*path, name), f"{name} has a fixed meaning in expressions. Choose another name.")
+        return name
+
+    def listed(self, read: Reader) -> Reader:
+        def read_all(items: Any, path: KeyPath) -> list[Any]:
+            items = items if isinstance(items, list | tuple) else [items]
+            return [read(item, (*path, index)) for index, item in enumerate(items)]
+
+        return read_all
+
+    def expression(self, value: Any, path: KeyPath) -> str:
+        with self.places.at(*path):
+            text = value_text(value)
+        if text is None:
+            raise self.places.error(path, "this must be a number, or an expression in quotes.")
+        return text
+
+    def text(self, value: Any, path: KeyPath) -> str:
+        if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
+            raise self.places.error(path, "this must be text in quotes.")
+        return str(value)
+
+    def flag(self, value: Any, path: KeyPath) -> bool:
+        if str(value).lower() not in ("true", "false"):
+            raise self.places.error(path, "this must be true or false.")
+        return str(value).lower() == "true"
+
+    def version(self, value: Any, path: KeyPath) -> int:
+        if str(value) != str(FORMAT):
+            raise self.places.error(path, f"this release reads format {FORMAT}, not {value}. Upgrade pulsedyn.")
+        return FORMAT
+
+    def parameter(self, value: Any, path: KeyPath) -> Tables:
+        if not isinstance(value, Mapping):
+            return {"value": self.expression(value, path)}
+        return self.record(value, path, {"value": self.expression, "range": self.range}, required=["value"])
+
+    def range(self, value: Any, path: KeyPath) -> str:
+        if isinstance(value, list | tuple):
+            return "[{}, {}]".format(*self.interval(value, path))
+        return self.text(value, path)
+
+    def interval(self, value: Any, path: KeyPath) -> list[str]:
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise self.places.error(path, "this must be two numbers, [low, high], written with decimal points.")
+        return [self.expression(end, path) for end in value]
+
+    def pulse(self, value: Any, path: KeyPath) -> Tables:
+        return self.record(value, path, {"at": self.expression, "set": self.named(self.expression)}, ["at", "set"])
+
+    def claim(self, value: Any, path: KeyPath) -> Tables:
+        fields: dict[str, Reader] = {
+            "id": self.text,
+            "statement": self.text,
+            "note": self.text,
+            "assume": self.listed(self.expression),
+            "claim": self.text,
+            "absent": self.listed(self.expression),
+            "system": self.text,
+            "set": self.named(self.expression),
+            "search": self.named(self.interval),
+            "while_positive": self.flag,
+        }
+        return self.record(value, path, fields, required=["id", "claim"])
+
+    def systems(self, value: Any, path: KeyPath) -> Tables:
+        return {str(name): self.model(tables, (*path, name)) for name, tables in self.table(value, path).items()}

@@ -1,0 +1,66 @@
+"""Split an expression into tokens, taking the signs that come with text pasted from a PDF."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from symbolic import limits
+from symbolic.errors import InputError
+from symbolic.reading.names import INVISIBLE
+
+_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑‒", "-")
+    | dict.fromkeys("×·⋅∗•∙\u2062", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("≤⩽≦", "<=")
+    | dict.fromkeys("≥⩾≧", ">=")
+    | {"≠": "!=", "ˆ": "^", "√": " sqrt"}
+)
+_SUPERSCRIPT = "[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+"
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*(?:\.[^\W\d]\w*)?)"
+    r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^(),<>=\[\]{}])"
+)
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: str  # number, name, sign, superscript or end
+    text: str
+    spaced: bool = False  # white space stands before it
+
+
+def tokenize(text: str) -> list[Token]:
+    if len(text) > limits.EXPRESSION_CHARACTERS:
+        raise InputError(
+            f"the expression is longer than {limits.EXPRESSION_CHARACTERS} characters. Name its parts in [definitions]."
+        )
+    if dotted := re.search(r"(?<![\w.])([0-9]+)·(?!10[\^⁻⁰¹²³⁴-⁹])([0-9]+)", text):
+        whole, rest = dotted.groups()
+        raise InputError(f"{dotted[0]} is ambiguous. Write {whole}.{rest} or {whole}*{rest}.")
+    if fraction := re.search(r"[0-9]\s*[¼-¾⅐-⅞]", text):
+        raise InputError(f"{fraction[0]} is ambiguous. Write it as a decimal.")
+    tokens: list[Token] = []
+    for index, part in enumerate(re.split(f"({_SUPERSCRIPT})", text.translate(INVISIBLE))):
+        plain = unicodedata.normalize("NFKC", re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", part)).translate(_SIGNS)
+        tokens += [Token("superscript", plain)] if index % 2 else _scan(plain)
+    return [*tokens, Token("end", "")]
+
+
+def _scan(text: str) -> list[Token]:
+    tokens = []
+    position = 0
+    while position < len(text):
+        if text[position].isspace():
+            position += 1
+            continue
+        match = _TOKEN.match(text, position)
+        if match is None or match.lastgroup is None:
+            hint = {"|": "Write abs(x) for |x|.", "%": "Write 0.05 for 5%, or mod(a, b).", "\\": "Leave out LaTeX."}
+            remedy = hint.get(text[position], "Use numbers, declared names, + - * / ^ and brackets.")
+            raise InputError(f"cannot read the character {text[position]!r}. {remedy}")
+        tokens.append(Token(match.lastgroup, match[0], position > 0 and text[position - 1].isspace()))
+        position = match.end()
+    return tokens

@@ -1,0 +1,60 @@
+"""Where a right-hand side is not smooth: piecewise conditions, abs, min, max, floor and mod."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+
+import sympy as sp
+
+from symbolic.atoms import Remainder, t
+
+# A time inside the current smooth stretch. Conditions on time read it, so that both ends of a step see one branch.
+inside = sp.Dummy("inside")
+
+
+@dataclass(frozen=True)
+class Switch:
+    """Something changes where `level` crosses zero or, for `integers`, any whole number."""
+
+    level: sp.Expr
+    integers: bool = False
+    jumps: bool = False  # the value may jump, not just its slope
+
+
+def switches_in(expressions: Iterable[sp.Expr]) -> list[Switch]:
+    """Inner switches come before those that hold them."""
+    found: dict[Switch, None] = {}
+    for expr in expressions:
+        if expr.has(sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.floor, Remainder):
+            for node in sp.postorder_traversal(expr):
+                found |= dict.fromkeys(_switches_at(node))
+    return list(found)
+
+
+def _switches_at(node: sp.Basic) -> list[Switch]:
+    if node.is_Relational:
+        return [Switch(node.lhs - node.rhs, jumps=True)]
+    if isinstance(node, sp.Abs):
+        return [Switch(node.args[0])]
+    if isinstance(node, sp.Min | sp.Max):
+        return [Switch(first - second) for first, second in combinations(node.args, 2)]
+    if isinstance(node, sp.floor):
+        return [Switch(node.args[0], integers=True, jumps=True)]
+    if isinstance(node, Remainder):
+        return [Switch(node.args[0] / node.args[1], integers=True, jumps=True)]
+    return []
+
+
+def time_switches(expressions: Iterable[sp.Expr], states: Iterable[sp.Symbol]) -> list[Switch]:
+    return [switch for switch in switches_in(expressions) if switch.level.has(t) and not switch.level.has(*states)]
+
+
+def state_switches(expressions: Iterable[sp.Expr], states: Iterable[sp.Symbol]) -> list[Switch]:
+    return [switch for switch in switches_in(expressions) if switch.level.has(*states)]
+
+
+def frozen(expr: sp.Expr, states: Iterable[sp.Symbol]) -> sp.Expr:
+    """`expr` with each jump in time decided at `inside` instead of at t."""
+    expr = expr.replace(Remainder, lambda value, modulus: value - modulus * sp.floor(value / modulus))
+    jumps = [node for node in expr.atoms(sp.Rel, sp.floor) if node.has(t) and not node.has(*states)]
+    return expr.xreplace({node: node.xreplace({t: inside}) for node in jumps})
