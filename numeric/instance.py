@@ -80,8 +80,8 @@ class Instance:
     def by_symbol(self) -> dict[sp.Symbol, Number]:
         return dict(zip(self.system.parameters, self.values, strict=True))
 
-    def at_precision(self, arithmetic: Arithmetic) -> "Instance":
-        return Instance(self.model, self.overrides, arithmetic).repeated(self.cycles)
+    def at_precision(self, arithmetic: Arithmetic, values: Mapping[str, Any] | None = None) -> "Instance":
+        return Instance(self.model, {**self.overrides, **(values or {})}, arithmetic).repeated(self.cycles)
 
     def repeated(self, cycles: int) -> "Instance":
         """The same model with `cycles` of its periods taken as one, for subharmonic orbits."""

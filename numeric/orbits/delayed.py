@@ -1,0 +1,167 @@
+"""Floquet exponents of a block with delays.
+
+An exponent is a shift at which y = exp(shift * t) p(t) has a periodic p. That problem lives on one period
+whatever the delay, so its cost does not grow with tau/T. The monodromy operator only supplies starting values,
+and not even those for a scalar block with a positive delayed term, whose leading exponent is the one with p > 0.
+"""
+
+import math
+from collections.abc import Callable
+
+import gmpy2
+import numpy as np
+
+from numeric.orbits.collocation import NotConverged
+from numeric.orbits.gauss import accuracy
+from numeric.orbits.linear import Linearised, doubles, factorised
+from symbolic.codegen.arithmetic import Array, Number
+from symbolic.errors import NoAnswer
+
+MOST_HISTORY_VALUES = 3_000_000
+
+
+def _newton(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number, Array]:
+    """Newton's method on p and the shift together, with the size of p held fixed."""
+    matrix, arithmetic, period = problem.matrix, problem.orbit.instance.arithmetic, float(problem.mesh.period)
+    size, border = matrix.size, np.arange(matrix.size)
+    rows = np.concatenate([matrix.rows, border, np.full(size, size)])
+    columns = np.concatenate([matrix.columns, np.full(size, size), border])
+    for _ in range(25):
+        p = p / abs(p).max()
+        entries, slope = matrix.entries(shift), matrix.times(matrix.slopes(shift), p)
+        solve = factorised(rows, columns, np.concatenate([entries, slope, p.conj() / size]), size + 1)
+        step = solve(np.append(-matrix.times(entries, p), 0))
+        shift, p = shift + step[-1].item(), p + step[:-1]
+        if abs(step[-1]) * period < 1e-7 and abs(step[:-1]).max() < 1e-5:
+            break
+    else:
+        raise NotConverged("the delayed multiplier did not converge.")
+    if not arithmetic.precise:
+        return shift, p
+    exact, values = arithmetic.number(shift), arithmetic.array(p)
+    for _ in range(arithmetic.digits):
+        residual = doubles(problem.residual(values.reshape(problem.shape), exact)).ravel()
+        step = solve(np.append(-residual, 0).astype(p.dtype))
+        exact, values = exact + step[-1].item(), values + step[:-1]
+        if abs(step[-1]) * period + 1e-3 * abs(step[:-1]).max() < 10.0 ** -accuracy(arithmetic):
+            return exact, values
+    raise NotConverged("the delayed multiplier did not converge; it may be a repeated one.")
+
+
+def _refined(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number, Array]:
+    """Solve, and cut the mesh until p is resolved."""
+    for _ in range(8):
+        exponent, values = _newton(problem, shift, p)
+        values, mesh = values.reshape(problem.shape), problem.mesh
+        sizes = abs(values).max(axis=1)
+        parts = mesh.parts_needed(values[:, 1:], 10 * sizes + 1e-3 * sizes.max())
+        if parts.max() <= 1:
+            return exponent, values
+        finer = mesh.split(parts)
+        problem = Linearised(problem.orbit.on(finer), problem.block)
+        shift = type(shift)(exponent)
+        p = doubles(mesh.interpolate(values, mesh.locate(finer.node_times))).ravel().astype(p.dtype)
+    raise NotConverged("the delayed multiplier could not be resolved.")
+
+
+def positive_exponent(problem: Linearised, resolve: Callable[[float], Linearised]) -> Number | None:
+    """The leading exponent of a scalar block with positive delayed terms, or None if this way does not apply."""
+    mesh = problem.mesh
+    if problem.shape[2] > 1 or not problem.now[:, -1].min() > 0:
+        return None
+    if any(terms.min() < 0 or terms[:, -1].any() for *_, terms in problem.delays):
+        return None
+    own = float(mesh.mean(problem.now[:, :-1, 0, 0]) + np.log(doubles(problem.now[:, -1])).sum() / mesh.period)
+    shift = _averaged_exponent(own, [(float(lag), float(mesh.mean(b[:, :-1, 0]))) for lag, _, b in problem.delays])
+    problem = resolve(shift)
+    try:
+        exponent, p = _refined(problem, shift, np.ones(problem.size))
+    except NotConverged:
+        return None
+    # Where p is lost in the rounding of its own maximum, its sign proves nothing.
+    return exponent if p.min() > 1e-11 * p.max() > 0 else None
+
+
+def _averaged_exponent(own: float, delays: list[tuple[float, float]]) -> float:
+    """The real root of s = own + sum(b exp(-s lag)), by Newton's method on the logarithm of s - own."""
+    gap = 0.0
+    for _ in range(200):
+        powers = [math.log(b) - (own + math.exp(gap)) * lag for lag, b in delays]
+        top = max(powers)
+        shares = [math.exp(power - top) for power in powers]
+        mean_lag = sum(share * lag for share, (lag, _) in zip(shares, delays, strict=True)) / sum(shares)
+        step = (top + math.log(sum(shares)) - gap) / (1 + math.exp(gap) * mean_lag)
+        gap += min(step, 2.0)
+        if abs(step) < 1e-6:
+            break
+    return own + math.exp(gap)
+
+
+def exponent_near(problem: Linearised, guess: complex) -> Number:
+    matrix, period = problem.matrix, float(problem.mesh.period)
+    shift = guess if guess.imag else float(guess.real)
+    nearly = matrix.entries(shift + 1e-9 / period)
+    solve = factorised(matrix.rows, matrix.columns, nearly, matrix.size)
+    p = solve(solve(np.random.default_rng(0).random(matrix.size).astype(nearly.dtype)))
+    exponent, _ = _refined(problem, shift, p)
+    if abs(complex(exponent) - guess) * period > 1e-3:
+        raise NotConverged("the delayed multipliers are too close together to tell apart.")
+    if abs(guess.imag * period - math.pi) < 1e-12:  # A negative multiplier is real, exactly.
+        arithmetic = problem.orbit.instance.arithmetic
+        half_turn = arithmetic.functions["pi"]() / problem.mesh.period
+        return gmpy2.mpc(exponent.real, half_turn) if arithmetic.precise else complex(exponent.real, half_turn)
+    return exponent
+
+
+def monodromy_exponents(problem: Linearised, shift: float, count: int) -> list[complex]:
+    """The leading exponents, in doubles, from the operator that moves the history one period on."""
+    from scipy.sparse import csr_array
+
+    matrix, period = problem.matrix, float(problem.mesh.period)
+    entries, back = matrix.entries(shift), matrix.periods_back()
+    now, depth = back == 0, int(back.max())
+    solve = factorised(matrix.rows[now], matrix.columns[now], entries[now], matrix.size)
+    kept, places = np.unique(matrix.columns[~now], return_inverse=True)
+    width = len(kept)
+    if depth * width > MOST_HISTORY_VALUES or depth > 5000:
+        raise NoAnswer(f"the delay spans {depth} periods, too many for the multipliers of this model.")
+    reach = csr_array((entries[~now], (matrix.rows[~now], (back[~now] - 1) * width + places)), (matrix.size, depth * width))
+
+    def advance(history: np.ndarray, periods: int = 1) -> np.ndarray:
+        """`history` holds the kept values of each past period, the latest first."""
+        line = np.concatenate([np.empty((periods * width, *history.shape[1:])), history])
+        for start in range(periods * width, 0, -width):
+            line[start - width : start] = -solve(reach @ line[start : start + len(history)])[kept]
+        return line[: len(history)]
+
+    basis = _leading_subspace(advance, depth * width, depth, count)
+    image = advance(basis)
+    if not np.isfinite(image).all():
+        raise NoAnswer("the multipliers are too large for doubles.")
+    roots, vectors = np.linalg.eig(basis.T @ image)
+    errors = np.linalg.norm(image @ vectors - basis @ vectors * roots, axis=0)
+    leading = []
+    for index in np.lexsort((-roots.imag, -abs(roots)))[: count + 1]:
+        root = complex(roots[index])
+        if not (errors[index] < 1e-5 * abs(root) and abs(root) > 1e-9 * abs(roots).max()):
+            break
+        if len(leading) < count or root.imag < 0:
+            leading.append(shift + complex(np.log(complex(root.real, root.imag or 0.0))) / period)
+    if not leading:
+        raise NotConverged("the leading delayed multiplier did not converge.")
+    return leading
+
+
+def _leading_subspace(advance: Callable[..., np.ndarray], size: int, periods: int, count: int) -> np.ndarray:
+    """An orthonormal basis that holds the leading eigenvectors. Over a whole delay they stand well apart."""
+    from scipy.linalg import orth
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+    if size <= 60 + 3 * count:
+        return np.eye(size)
+    operator = LinearOperator((size, size), lambda history: advance(history, periods), dtype=float)
+    try:
+        _, vectors = eigs(operator, count + 1, v0=np.random.default_rng(0).random(size), tol=1e-10, maxiter=60)
+    except ArpackError:
+        raise NotConverged("the delayed multipliers did not converge.") from None
+    return orth(np.hstack([vectors.real, vectors.imag]), rcond=1e-9)

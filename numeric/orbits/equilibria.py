@@ -1,0 +1,123 @@
+"""Equilibria of autonomous models, and their characteristic exponents."""
+
+import mpmath
+import numpy as np
+
+from numeric.instance import Instance
+from numeric.orbits.collocation import NotConverged
+from numeric.orbits.fixed_points import find_root
+from numeric.orbits.gauss import accuracy
+from numeric.orbits.linear import Linearised, doubles
+from numeric.orbits.matrices import eigenvalues
+from numeric.orbits.orbit import Orbit
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import Array, Number, from_mpmath, to_mpmath
+from symbolic.codegen.functions import function_of
+from symbolic.errors import NoAnswer
+from symbolic.faces import Face, present, restricted
+from symbolic.linearisation import block_of
+
+
+def _rates(instance: Instance, face: Face, state: Array) -> Array:
+    system = instance.system
+    function = function_of((t, *system.states, *system.delayed, *system.parameters), restricted(system, face).rates)
+    return np.array(function(instance.arithmetic, 0.0, *state, *state[list(system.lagged_states)], *instance.values))
+
+
+def equilibrium_near(instance: Instance, face: Face, guess: np.ndarray, rounds: int) -> Orbit | None:
+    """Each state keeps the sign that it has in `guess`."""
+    living, state = present(instance.system, face), np.zeros(len(guess))
+    signs = np.sign(guess[living])
+
+    def per_capita(logs: np.ndarray) -> np.ndarray:
+        state[living] = signs * np.exp(logs)
+        return _rates(instance, face, state)[living] / state[living]
+
+    start = np.log(abs(guess[living]))
+    # Each equation is brought to order one by how much it changes nearby, since the unit of time is arbitrary.
+    scale = abs(np.array([per_capita(start + step) - per_capita(start) for step in 0.1 * np.eye(len(start))]))
+    scale = np.where(scale.max(axis=0) > 0, 10 * scale.max(axis=0), 1.0)
+    root = find_root(lambda logs: per_capita(logs) / scale, start, 3 * rounds)
+    if root is None:
+        return None
+    per_capita(root.point)
+    orbit = Orbit.constant(instance, face, state, 1, root.isolated)
+    return polished(orbit, instance) if root.isolated else orbit
+
+
+def polished(orbit: Orbit, instance: Instance) -> Orbit:
+    """Newton's method with the symbolic Jacobian, in the arithmetic of `instance`."""
+    arithmetic, face, living = instance.arithmetic, orbit.face, orbit.present
+    state = arithmetic.array(orbit.start).copy()
+    if not living:
+        return Orbit.constant(instance, face, state, 1)
+    now, delays = _coefficients(Linearised(orbit, block_of(instance.system, face, tuple(living))))
+    slopes = now + sum(matrix for _, matrix in delays)
+    for _ in range(4 + arithmetic.digits // 2):
+        try:
+            step = np.linalg.solve(slopes, doubles(_rates(instance, face, state))[living])
+        except np.linalg.LinAlgError:
+            break
+        state[living] -= step
+        if abs(step / doubles(state)[living]).max() < 10.0 ** -accuracy(arithmetic):
+            return Orbit.constant(instance, face, state, 1)
+    raise NotConverged
+
+
+def _coefficients(problem: Linearised) -> tuple[Array, list[tuple[Number, Array]]]:
+    n = problem.shape[2]
+    unit = np.eye(n, dtype=int)
+    return problem.now[0, 0], [(lag, np.outer(column[0, 0], unit[owner])) for lag, owner, column in problem.delays]
+
+
+def exponents(problem: Linearised, count: int) -> list[Number]:
+    """All exponents of an undelayed block; the `count` rightmost of a delayed one."""
+    now, delays = _coefficients(problem)
+    arithmetic = problem.orbit.instance.arithmetic
+    if not delays:
+        return eigenvalues(now, arithmetic)
+    rough = _rightmost(doubles(now), [(float(lag), doubles(matrix)) for lag, matrix in delays], count)
+    return [_precise_root(now, delays, root) for root in rough] if arithmetic.precise else rough
+
+
+def _rightmost(now: np.ndarray, delays: list[tuple[float, np.ndarray]], count: int) -> list[complex]:
+    """Eigenvalues of the shift on [-tau, 0] by Chebyshev collocation, as far as two resolutions agree."""
+    previous = _generator_spectrum(now, delays, 12)
+    for degree in (24, 48, 96, 192, 384):
+        current = _generator_spectrum(now, delays, degree)
+        settled = [abs(previous - root).min() <= 1e-8 * (abs(root) + 1 / delays[0][0]) for root in current[: count + 1]]
+        good = (settled + [False]).index(False)
+        if good >= count or (good and degree >= 48):
+            roots = current[: min(good, count + (current[count - 1].imag > 0))]
+            return [complex(root) if root.imag else float(root.real) for root in roots]
+        if degree * len(now) > 600:
+            break
+        previous = current
+    raise NoAnswer("the characteristic roots did not settle: the delay is too long against the fastest rate.")
+
+
+def _generator_spectrum(now: np.ndarray, delays: list[tuple[float, np.ndarray]], degree: int) -> np.ndarray:
+    from scipy.interpolate import BarycentricInterpolator
+
+    longest = max(lag for lag, _ in delays)
+    nodes = longest * (np.cos(np.pi * np.arange(degree + 1) / degree) - 1) / 2
+    weights = (-1.0) ** np.arange(degree + 1) * np.r_[0.5, np.ones(degree - 1), 0.5]
+    slopes = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(degree + 1))
+    slopes -= np.diag(slopes.sum(axis=1))
+    cardinal = BarycentricInterpolator(nodes, np.eye(degree + 1), wi=weights)
+    generator = np.kron(slopes, np.eye(len(now)))
+    generator[: len(now)] = sum(np.kron(cardinal(-lag), matrix) for lag, matrix in [(0.0, now), *delays])
+    roots = np.linalg.eigvals(generator)
+    return roots[np.lexsort((-roots.imag, -roots.real))]
+
+
+def _precise_root(now: Array, delays: list[tuple[Number, Array]], guess: complex) -> Number:
+    def matrix(values: Array) -> mpmath.matrix:
+        return mpmath.matrix([[to_mpmath(value) for value in row] for row in values])
+
+    def characteristic(root: mpmath.mpc) -> mpmath.mpc:
+        past = (mpmath.exp(-root * to_mpmath(lag)) * matrix(values) for lag, values in delays)
+        return mpmath.det(root * mpmath.eye(len(now)) - sum(past, matrix(now)))
+
+    root = mpmath.findroot(characteristic, (guess, guess * (1 + 1e-9) + 1e-12), verify=False, maxsteps=60)
+    return from_mpmath(root)

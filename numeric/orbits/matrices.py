@@ -1,0 +1,29 @@
+"""Small dense matrices in either arithmetic."""
+
+import mpmath
+import numpy as np
+
+from numeric.orbits.linear import doubles
+from symbolic.codegen.arithmetic import Arithmetic, Array, Number, from_mpmath, to_mpmath
+
+
+def eigenvalues(matrix: Array, arithmetic: Arithmetic) -> list[Number]:
+    """Real ones come back as real numbers."""
+    if len(matrix) == 1:
+        return [matrix[0, 0]]
+    if arithmetic.precise:
+        roots = mpmath.eig(mpmath.matrix([[to_mpmath(value) for value in row] for row in matrix]), right=False)
+        values = list(map(from_mpmath, roots))
+    else:
+        values = list(np.linalg.eigvals(matrix))
+    return [value.real if abs(value.imag) <= 1e4 * arithmetic.eps * abs(value) else value for value in values]
+
+
+def solve_each(matrices: Array, right: Array, arithmetic: Arithmetic) -> Array:
+    """A stack of well-conditioned systems, by refinement of the solution in doubles."""
+    if not arithmetic.precise:
+        return np.linalg.solve(matrices, right)
+    inverses, solution = np.linalg.inv(doubles(matrices)), arithmetic.zeros(right.shape)
+    for _ in range(2 + arithmetic.digits // 11):
+        solution = solution + inverses @ doubles(right - matrices @ solution)
+    return solution

@@ -1,0 +1,168 @@
+"""A periodic orbit as a piecewise polynomial. An equilibrium is one with a single, constant piece."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+import sympy as sp
+
+from numeric.forcing import crossings
+from numeric.instance import Instance
+from numeric.orbits.mesh import Mesh
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import Array, Number
+from symbolic.codegen.functions import function_of
+from symbolic.errors import NoAnswer
+from symbolic.faces import Face, absent_symbols, on_face, present, restricted
+from symbolic.switches import Switch, state_switches
+from symbolic.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    face: Face
+    mesh: Mesh
+    values: Array  # (pieces, m + 1, states) at the nodes, absent states included
+    isolated: bool = True  # False for one of a family, as when a total is conserved
+
+    @classmethod
+    def constant(cls, instance: Instance, face: Face, state: Array, most: int, isolated: bool = True) -> "Orbit":
+        mesh = Mesh.over_period(instance, most)
+        return cls(face, mesh, instance.arithmetic.zeros((*mesh.node_times.shape, 1)) + state, isolated)
+
+    @classmethod
+    def sampled(cls, face: Face, mesh: Mesh, function: Callable[[Array], Array], isolated: bool = True) -> "Orbit":
+        """The orbit that `function` of time gives, on `mesh` refined until it is resolved."""
+        for _ in range(6):
+            orbit = cls(face, mesh, function(mesh.node_times), isolated)
+            parts = orbit.parts_needed()
+            if parts.max() <= 1:
+                break
+            mesh = mesh.split(parts)
+        return orbit
+
+    @property
+    def instance(self) -> Instance:
+        return self.mesh.instance
+
+    @property
+    def start(self) -> Array:
+        return self.values[0, 0]
+
+    @cached_property
+    def present(self) -> list[int]:
+        return present(self.instance.system, self.face)
+
+    @cached_property
+    def stages(self) -> Array:
+        return self.mesh.at_stages(self.values)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """(pieces, present states): the size against which errors are measured."""
+        sizes = abs(self.values[:, :, self.present]).max(axis=1)
+        return np.where(sizes > 0, sizes, 1e-3 * sizes.max(axis=0) + 1e-290)
+
+    def __call__(self, times: Array, side: int = 1) -> Array:
+        """The state at any times; `side` is 1 for just after a pulse and -1 for just before."""
+        return self.mesh.interpolate(self.values, self.mesh.locate(times, side))
+
+    def on(self, mesh: Mesh) -> "Orbit":
+        same = mesh.instance.arithmetic == self.instance.arithmetic
+        times = mesh.node_times if same else self.instance.arithmetic.array(mesh.node_times)
+        values = self(times * (self.mesh.period / self.instance.arithmetic.number(mesh.period)))
+        return Orbit(self.face, mesh, values if same else mesh.instance.arithmetic.array(values), self.isolated)
+
+    def parts_needed(self) -> np.ndarray:
+        if not self.present:
+            return np.ones(len(self.mesh))
+        return self.mesh.parts_needed(self.values[:, 1:, self.present], self.sizes)
+
+    @cached_property
+    def arguments(self) -> list[Array]:
+        """t, the states and the delayed terms at the stages."""
+        system, mesh = self.instance.system, self.mesh
+        delayed = [
+            self.stages[:, :, state]
+            if lag == 0 or state in self.face
+            else mesh.interpolate(self.values[:, :, [state]], mesh.lookup(lag))[:, :, 0]
+            for state, lag in zip(system.lagged_states, self.instance.lags, strict=True)
+        ]
+        return [mesh.stage_times, *self.stages.transpose(2, 0, 1), *delayed]
+
+    def evaluate(self, expressions: tuple[sp.Expr, ...], arguments: list[Array]) -> Array:
+        """Shape (*arguments[0].shape, len(expressions))."""
+        system, arithmetic = self.instance.system, self.instance.arithmetic
+        function = function_of((t, *system.states, *system.delayed, *system.parameters), expressions)
+        result = np.empty((*np.shape(arguments[0]), len(expressions)), dtype=arithmetic.dtype)
+        for index, value in enumerate(function(arithmetic, *arguments, *self.instance.values)):
+            result[..., index] = value
+        return result
+
+    def along(self, expr: sp.Expr, times: Array, side: int = 1) -> Array:
+        system = self.instance.system
+        expr = on_face(expr, absent_symbols(system, self.face))
+        lagged = zip(system.delayed, system.lagged_states, self.instance.lags, strict=True)
+        delayed = [self(times - lag, side)[..., state] if expr.has(term) else 0 for term, state, lag in lagged]
+        return self.evaluate((expr,), [times, *np.moveaxis(self(times, side), -1, 0), *delayed])[..., 0]
+
+    def mean(self, expr: sp.Expr) -> Number:
+        mesh = self.mesh
+        for _ in range(40):
+            values = self.along(expr, mesh.stage_times[:, :-1])
+            size = abs(values).max() * mesh.period
+            parts = mesh.parts_needed(values[..., None], (size / mesh.lengths)[:, None] + 1e-290)
+            if not parts.max() > 1:
+                break
+            mesh = mesh.split(parts)
+        return mesh.mean(values)
+
+    def supremum(self, expr: sp.Expr) -> Number:
+        mesh, arithmetic = self.mesh, self.instance.arithmetic
+        grid = arithmetic.array(np.linspace(0, 1, 17))
+        times = mesh.edges[:-1, None] + mesh.lengths[:, None] * grid
+        values = np.hstack([self.along(expr, times[:, :-1]), self.along(expr, times[:, -1:], -1)])
+        best, spread = values.max(), values.max() - values.min()
+        # Zoom in on each piece that comes near the top: two peaks may be closer than the grid can tell.
+        pieces = np.flatnonzero(values.max(axis=1) >= best - 0.01 * spread)[: 0 if spread == 0 else 12]
+        times, values, rows = times[pieces], values[pieces], np.arange(len(pieces))
+        for _ in range(int(0.6 * arithmetic.digits) - 3 if len(pieces) else 0):
+            top = values.argmax(axis=1)
+            low, high = times[rows, np.maximum(top - 1, 0)], times[rows, np.minimum(top + 1, 16)]
+            times = low[:, None] + (high - low)[:, None] * grid
+            values = np.hstack([self.along(expr, times[:, :-1]), self.along(expr, times[:, -1:], -1)])
+            best = max(best, values.max())
+        return best
+
+    def infimum(self, expr: sp.Expr) -> Number:
+        return -self.supremum(-expr)
+
+    @property
+    def is_nonnegative(self) -> bool:
+        return bool((self.stages.min(axis=(0, 1)) >= -1e-12 * self.stages.max(axis=(0, 1))).all())
+
+    def kinks(self) -> list[float]:
+        """The times between pulses at which the orbit crosses a switch that depends on the state."""
+        mesh, found = self.mesh, []
+        for switch in _state_switches(self.instance.system, self.face):
+            grid = np.append(mesh.node_times.ravel(), mesh.period * (1 - 1e-12))
+            pulse_times = mesh.edges[[0, *(piece + 1 for piece in mesh.pulses)]]
+            times = crossings(partial(self.along, switch.level), grid, switch.integers)
+            times = [time for time in times if abs(pulse_times - time).min() > 1e-9 * mesh.period]
+            if times and switch.jumps:
+                raise Unsupported(
+                    "the orbit crosses a piecewise condition on the state, where multipliers are not implemented. "
+                    "If the rate is continuous there, write it with min or max; `simulate` takes it as it is."
+                )
+            found += times
+        return found
+
+
+class Unsupported(NoAnswer):
+    """An orbit was found, but it is of a kind that cannot be analysed."""
+
+
+@lru_cache(maxsize=1024)
+def _state_switches(system: System, face: Face) -> list[Switch]:
+    return state_switches(restricted(system, face).rates, system.states)

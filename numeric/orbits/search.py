@@ -1,0 +1,245 @@
+"""Find the periodic orbits, or equilibria, on which exactly the states of a face are zero."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from numeric import forcing
+from numeric.compiled.run import Run
+from numeric.compiled.trajectory import Pieces
+from numeric.instance import Instance
+from numeric.orbits import collocation, equilibria
+from numeric.orbits.fixed_points import find_root
+from numeric.orbits.floquet import growth_rate
+from numeric.orbits.mesh import Mesh
+from numeric.orbits.orbit import Orbit, Unsupported
+from symbolic.errors import NoAnswer
+from symbolic.faces import Face, absent_symbols, is_undefined, present, restricted, starved
+from symbolic.linearisation import without
+from symbolic.system import System
+
+NEUTRAL = 1e-9  # A growth per period this near zero has no trustworthy sign.
+
+
+@dataclass(frozen=True)
+class Effort:
+    periods: tuple[int, ...]  # lengths of the runs that give guesses
+    scattered: int  # further guesses, spread over orders of magnitude
+    rounds: int  # of Newton's method
+    steps: int  # in one run
+    pieces: int  # in one mesh
+
+
+THOROUGH = Effort((40, 600), 48, 60, 3_000_000, 20_000)
+QUICK = Effort((25,), 3, 25, 60_000, 1_500)
+
+
+class NoOrbit(NoAnswer):
+    pass
+
+
+def require_periodic(instance: Instance) -> None:
+    if forcing.is_periodic(instance):
+        return
+    remedy = 'Put period = "..." above the first [section].'
+    if instance.period is not None:
+        remedy = "Correct the period, or write a season as a condition on mod(t, period)."
+    raise instance.model.places.error(("period",), f"the equations depend on t but do not repeat each period. {remedy}")
+
+
+@lru_cache(maxsize=1024)
+def system_for_runs(system: System, face: Face) -> System:
+    """The whole system, whose kernel serves every face, unless its expressions break down at zero."""
+    zeros = absent_symbols(system, face)
+    clean = not any(is_undefined(without(expr, zeros)) for expr in system.expressions)
+    return system if clean and not any(system.history[index] for index in face) else _without_history(system, face)
+
+
+def _without_history(system: System, face: Face) -> System:
+    history = tuple(None if index in face else expr for index, expr in enumerate(system.history))
+    return replace(restricted(system, face), history=history)
+
+
+def time_unit(instance: Instance) -> float:
+    """The period; without one, a time in which something happens."""
+    if instance.period is not None:
+        return float(instance.period)
+    return max(1.0, float(instance.lags.max(initial=0.0)))
+
+
+class OrbitSearch:
+    def __init__(self, instance: Instance, face: Face, effort: Effort) -> None:
+        self.instance, self.face, self.effort = instance, face, effort
+        system = instance.system
+        self.living = present(system, face)
+        self.system = system_for_runs(system, face)
+        lags = dict(zip(system.delayed, instance.lags, strict=True))
+        self.delayed = any(lags[term] for term in restricted(system, face).delayed)
+
+    def orbits(self, guesses: Sequence[np.ndarray | Orbit] = (), only_guesses: bool = False) -> Iterator[Orbit]:
+        """Distinct orbits: first from `guesses`, then from where the initial state goes, then from anywhere."""
+        if not self.living:
+            yield Orbit.constant(self.instance, self.face, np.zeros(len(self.system.states)), self.effort.pieces)
+            return
+        if starved(self.instance.system, self.face):
+            return
+        seen: list[np.ndarray] = []
+        tried: list[np.ndarray] = []
+        for guess in guesses if only_guesses else self._guesses(guesses):
+            try:
+                orbit = self._from(guess, tried)
+            except Unsupported:
+                raise
+            except NoAnswer:
+                continue
+            if orbit and not any(_same(orbit.start, start) for start in seen):
+                seen.append(orbit.start)
+                yield orbit
+
+    @cached_property
+    def usual_start(self) -> np.ndarray:
+        state = self.instance.initial(missing=1.0)
+        state = np.where(state == 0, abs(state).max() / 10 or 1.0, state)
+        state[list(self.face)] = 0.0
+        return state
+
+    def _guesses(self, given: Sequence[np.ndarray | Orbit]) -> Iterator[np.ndarray | Orbit]:
+        yield from given
+        unit, start = time_unit(self.instance), self.usual_start
+        settling = int(min(3 * self.instance.lags.max(initial=0.0) / unit, 3000)) * self.delayed
+        instance = self.instance if self.delayed else self.instance.with_lags(0)
+        with suppress(NoAnswer):
+            run = Run([instance], 1e-8, (self.effort.periods[-1] + settling + 1) * unit, self.system).start(start)
+            for periods in self.effort.periods:
+                run.advance((periods + settling) // 2 * unit, self.effort.steps).watch()
+                end = run.advance((periods + settling) * unit, self.effort.steps).state[:, 0].copy()
+                lowest, mean, _ = (values[:, 0] for values in run.extremes())
+                if self.instance.period is not None and (self.delayed or lowest[self.living].min() <= 0):
+                    run.record().advance((periods + settling + 1) * unit, self.effort.steps)
+                    yield self.recorded(run.pieces())
+                yield end
+                yield mean
+        yield start
+        for index in range(1, self.effort.scattered + 1):
+            # A Kronecker sequence, reaching further out as it goes.
+            spread = (index * np.sqrt(np.arange(len(start)) ** 2 + 2.0) + 0.25) % 1 - 0.5
+            yield abs(start) * 10 ** (spread * min(2 + index / 3, 12))
+
+    def recorded(self, pieces: Pieces, isolated: bool = True) -> Orbit:
+        """One recorded period, taken as an orbit."""
+        origin = pieces.starts[0]
+        mesh = Mesh.over_period(self.instance, self.effort.pieces)
+        if len(pieces.starts) > 2 * len(mesh):
+            mesh = Mesh.over_period(self.instance, self.effort.pieces, pieces.starts[2::2] - origin)
+        slack = 4 * self.instance.slack + 1e-15 * origin
+        if self.delayed:  # Not yet a solution, so not worth resolving.
+            return Orbit(self.face, mesh, pieces(mesh.node_times + origin, slack))
+        return Orbit.sampled(self.face, mesh, lambda times: pieces(times + origin, slack), isolated)
+
+    def _from(self, guess: np.ndarray | Orbit, tried: list[np.ndarray]) -> Orbit | None:
+        if isinstance(guess, Orbit):
+            if self.instance.period is not None and (self.delayed or guess.values[..., self.living].min() <= 0):
+                return self._collocated(guess)
+            guess = guess.start
+        state = np.zeros(len(guess))
+        state[self.living] = guess[self.living]
+        if not state[self.living].all():
+            return None
+        if self.instance.period is None:
+            return equilibria.equilibrium_near(self.instance, self.face, state, self.effort.rounds)
+        return self._shot(state, tried) if state[self.living].min() > 0 else None
+
+    def _collocated(self, guess: Orbit) -> Orbit | None:
+        if not guess.values[..., self.living].any(axis=(0, 1)).all():
+            return None
+        if guess.instance is not self.instance:
+            edges = guess.mesh.edges * self.instance.period / guess.mesh.period
+            guess = guess.on(Mesh.over_period(self.instance, self.effort.pieces, edges if len(edges) > 60 else ()))
+        orbit = collocation.solved(guess)
+        # A state that changes sign is not deflated, so it may have collapsed onto a smaller face.
+        before, after = (abs(o.values[..., self.living]).max(axis=(0, 1)) for o in (guess, orbit))
+        signed = guess.values[..., self.living].min(axis=(0, 1)) <= 0
+        return None if (signed & (after < 1e-3 * before)).any() else orbit
+
+    @cached_property
+    def _period_run(self) -> Run:
+        return Run([self.instance.with_lags(0)], 1e-12, self.instance.period, self.system)
+
+    def _shot(self, state: np.ndarray, tried: list[np.ndarray]) -> Orbit | None:
+        """Shooting with every delay set to zero; a delayed orbit is then followed out to the true delays."""
+        run, period, living = self._period_run, self.instance.period, self.living
+
+        def growth(logs: np.ndarray) -> np.ndarray:
+            state[living] = np.exp(logs)
+            return np.log(run.start(state).advance(period, self.effort.steps // 10).state[living, 0]) - logs
+
+        root = find_root(growth, np.log(state[living]), self.effort.rounds)
+        if root is None:
+            return None
+        state[living] = np.exp(root.point)
+        if any(_same(state, start) for start in tried):
+            return None
+        tried.append(state)
+        orbit = self.recorded(run.start(state).record().advance(period).pieces(), root.isolated)
+        if not self.delayed:
+            return collocation.solved(orbit) if orbit.kinks() else orbit
+        with suppress(collocation.NotConverged):
+            return self._collocated(orbit)
+        for share in np.linspace(0, 1, 2 + self.effort.scattered // 4)[1:-1]:
+            orbit = collocation.newton(orbit.on(Mesh.over_period(self.instance.with_lags(share), self.effort.pieces)))
+        return self._collocated(orbit)
+
+
+def _same(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool((abs(first - second) <= 1e-6 * abs(second)).all())
+
+
+def resident_growth(orbit: Orbit) -> float:
+    """Per period, of the least stable perturbation within the face."""
+    return float(growth_rate(orbit, frozenset(orbit.present))) * time_unit(orbit.instance)
+
+
+def find_orbit(
+    instance: Instance, face: Face, effort: Effort, guesses: Sequence[np.ndarray | Orbit] = ()
+) -> tuple[Orbit, float]:
+    """An orbit and its `resident_growth`: the first found that is stable within the face, or else the first found."""
+    first = None
+    for orbit in OrbitSearch(instance, face, effort).orbits(guesses):
+        growth = resident_growth(orbit)
+        if growth < NEUTRAL or not orbit.isolated:
+            return orbit, growth
+        first = first or (orbit, growth)
+    if first:
+        return first
+    raise no_orbit(instance, face)
+
+
+def no_orbit(instance: Instance, face: Face) -> NoOrbit:
+    system = instance.system
+    kind = "equilibrium" if instance.period is None else "periodic orbit"
+    wanted = f"{system.label(present(system, face))} present" + (f" and {system.label(face)} absent" if face else "")
+    if lost := starved(system, face):
+        return NoOrbit(f"there is no {kind} with {wanted}: {system.label(lost)} then dies out. Make it absent too.")
+    return NoOrbit(
+        f"no {kind} with {wanted} was found; one of these probably cannot persist at these values. "
+        "`simulate` shows which, and it can then be named as absent."
+    )
+
+
+def polished(orbit: Orbit, instance: Instance) -> Orbit:
+    """The orbit solved with symbolic Jacobians for `instance`, which is its own or that at a higher precision."""
+    precise = instance.arithmetic.precise
+    if not orbit.isolated:
+        if precise:
+            raise NoAnswer("the orbit is one of a family, so more digits mean nothing. Remove the conserved total.")
+        return orbit
+    if instance.period is None:
+        return equilibria.polished(orbit, instance)
+    if precise:
+        if orbit.kinks():
+            raise Unsupported("the orbit crosses a min, max or abs of the state, where digits is not implemented.")
+        orbit = orbit.on(Mesh.over_period(instance, orbit.mesh.most, orbit.mesh.edges))
+    return collocation.solved(orbit) if orbit.present else orbit
