@@ -100,24 +100,16 @@ class Instance:
         shorter.lags = self.lags * share
         return shorter
 
-    def initial(self, factors: Sequence[Number] | None = None, missing: float | None = None) -> Array:
-        """The state just after t = 0.
-
-        `factors` scales the entries that do not depend on other states, and replaces those that are zero.
-        `missing` stands in for entries that the model leaves out.
-        """
+    def initial(self, missing: float | None = None) -> Array:
+        """The state just after t = 0. `missing` stands in for entries that the model leaves out."""
         system, entries = self.system, self.model.initial
         state = self.arithmetic.zeros(len(system.states))
         for symbol in [*(other for other in system.states if other not in entries), *entries]:
-            index = system.states.index(symbol)
-            if symbol.name in self.overrides:
-                state[index] = self.arithmetic.number(self.overrides[symbol.name])
-                continue
-            if symbol not in entries and missing is None:
+            if symbol in entries and symbol.name not in self.overrides:
+                value = self._initial_value(symbol, state)
+            elif (value := self.overrides.get(symbol.name, missing)) is None:
                 raise self.model.places.error(("initial",), f"{symbol} has no initial value. Add it under [initial].")
-            value = self._initial_value(symbol, state) if symbol in entries else self.arithmetic.number(missing)
-            free = factors is not None and not (symbol in entries and entries[symbol].has(*system.states))
-            state[index] = (value or 1) * factors[index] if free and factors is not None else value
+            state[system.states.index(symbol)] = self.arithmetic.number(value)
         return state
 
     def _initial_value(self, symbol: sp.Symbol, state: Array) -> Number:

@@ -11,10 +11,20 @@ class Delayed(sp.Function):
     nargs = 2
 
 
-class OnOrbit(sp.Function):
-    """OnOrbit(x, s) is x*(s), a periodic solution that has no closed form."""
+class Mean(sp.Function):
+    """The mean of an expression over the resident orbit."""
 
-    nargs = 2
+    nargs = 1
+
+
+class IfBetween(sp.Function):
+    """IfBetween(value, s, time, t) is `value` if s < time <= t, else 1. sympy would lift a Piecewise out of a Product."""
+
+    nargs = 4
+
+    def as_piecewise(self) -> sp.Expr:
+        value, start, time, end = self.args
+        return sp.Piecewise((value, (start < time) & (time <= end)), (1, True))
 
 
 class Remainder(sp.Function):

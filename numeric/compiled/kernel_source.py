@@ -201,8 +201,7 @@ class KernelSource:
         if not given:
             return []
         lines = [f"t = inside = w[{slots.PAST_TIME}]"]
-        lines += self._assign([self._cell(self.at.past, index) for index in given], list(given.values()), "0")
-        return lines + self._lanes([f"{self._cell(self.at.past, i)} *= {self._cell(self.at.past_scale, i)}" for i in given])
+        return lines + self._assign([self._cell(self.at.past, index) for index in given], list(given.values()), "0")
 
     def _pulse(self, values: Sequence[sp.Expr]) -> list[str]:
         changed = {i: value for i, value in enumerate(values) if value != self.system.states[i]}

@@ -34,7 +34,6 @@ class Layout(NamedTuple):
     dense: int  # (COEFFICIENTS, size)
     errors: int
     past: int  # the history at PAST_TIME
-    past_scale: int
     negative_since: int
     underflow_since: int
     lowest: int
@@ -46,7 +45,7 @@ class Layout(NamedTuple):
 
 def layout_for(states: int, terms: int, lanes: int, has_history: bool) -> Layout:
     size = states * lanes
-    sections = [size, size, STAGES * (size + lanes), STAGES * terms * lanes, COEFFICIENTS * size, *[size] * 8, terms]
+    sections = [size, size, STAGES * (size + lanes), STAGES * terms * lanes, COEFFICIENTS * size, *[size] * 7, terms]
     offsets = [HEAD]
     for length in sections:
         offsets.append(offsets[-1] + length + -length % 8)  # Each section starts on a cache line.

@@ -78,12 +78,11 @@ class Run:
     def steps(self) -> int:
         return int(self.counters[s.STEPS])
 
-    def start(self, state: np.ndarray, history_scale: np.ndarray | None = None) -> "Run":
+    def start(self, state: np.ndarray) -> "Run":
         """Go back to t = 0. `state` is (states, lanes), or (states,) for one lane."""
         at, w, flat = self.at, self.work, state.ravel()
         w[s.TIME] = w[s.NEXT_STEP] = 0.0
         w[at.state : at.state + at.size] = w[at.past : at.past + at.size] = flat
-        w[at.past_scale : at.past_scale + at.size] = 1.0 if history_scale is None else history_scale.ravel()
         w[at.negative_since : at.lowest] = math.inf
         sizes = [size for size in map(abs, flat.tolist()) if size]
         w[s.ZERO_FLOOR] = max(1e-6 * min(sizes, default=1e-30), s.UNDERFLOW)
@@ -98,10 +97,10 @@ class Run:
         return self
 
     def pieces(self) -> Pieces:
-        """The steps since `record`, which starts afresh from here."""
+        """The steps since `record`. This ends the recording."""
         rows = self._history[: self.counters[s.PIECES]]
         recorded = Pieces(rows[rows[:, 0].searchsorted(self._kept_from) :].copy())
-        self._kept_from = self.time
+        self.counters[s.KEEP], self._kept_from = 0, math.inf
         return recorded
 
     def watch(self) -> "Run":

@@ -135,9 +135,14 @@ class OrbitSearch:
         if len(pieces.starts) > 2 * len(mesh):
             mesh = Mesh.over_period(self.instance, self.effort.pieces, pieces.starts[2::2] - origin)
         slack = 4 * self.instance.slack + 1e-15 * origin
+        living = np.isin(np.arange(len(self.system.states)), self.living)
+
+        def state(times: np.ndarray) -> np.ndarray:
+            return pieces(times + origin, slack) * living
+
         if self.delayed:  # Not yet a solution, so not worth resolving.
-            return Orbit(self.face, mesh, pieces(mesh.node_times + origin, slack))
-        return Orbit.sampled(self.face, mesh, lambda times: pieces(times + origin, slack), isolated)
+            return Orbit(self.face, mesh, state(mesh.node_times))
+        return Orbit.sampled(self.face, mesh, state, isolated)
 
     def _from(self, guess: np.ndarray | Orbit, tried: list[np.ndarray]) -> Orbit | None:
         if isinstance(guess, Orbit):

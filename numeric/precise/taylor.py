@@ -5,7 +5,7 @@ Each step looks back on a single earlier polynomial, so every echo of a jump is 
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
@@ -26,24 +26,23 @@ _STEPS_BETWEEN_CHECKS = 200
 
 
 class TaylorRun:
-    def __init__(self, instance: Instance, until: Number, factors: Sequence[Number] | None = None) -> None:
-        """`factors` scales the initial state and the history, as in Instance.initial."""
+    def __init__(self, instance: Instance, until: Number) -> None:
         self.instance, self.system, self.until = instance, instance.system, until
         arithmetic = self.arithmetic = instance.arithmetic
         if instance.period and until / instance.period * len(instance.pulse_groups) > MOST_STEPS:
             raise InputError(f"at high precision a run is limited to {MOST_STEPS:,} pulses. Stop earlier.")
         self.order = math.ceil(1.15 * arithmetic.digits) + 2
         self.slack = instance.slack + 64 * arithmetic.eps * until
-        self.time, self.state = arithmetic.number(0), list(instance.initial(factors))
+        self.time, self.state = arithmetic.number(0), list(instance.initial())
         self._initial_size = max(map(abs, self.state)) or 1
         self._stalls = 0
         self._starts: list[Number] = []
         self._pieces: list[list[Series]] = []
         self._tape = Tape((t, *self.system.states, *self.system.delayed), instance.by_symbol, arithmetic)
         self._rates = [self._tape.of(rate) for rate in self.system.rates]
-        self._lay_history(factors)
+        self._lay_history()
 
-    def _lay_history(self, factors: Sequence[Number] | None) -> None:
+    def _lay_history(self) -> None:
         tape = Tape((t,), self.instance.by_symbol, self.arithmetic)
         given = {index: tape.of(expr) for index, expr in enumerate(self.system.history) if expr is not None}
         time = -max(self.instance.lags, default=0)
@@ -54,7 +53,7 @@ class TaylorRun:
                 tape.extend(order)
             piece = [[value] for value in self.state]
             for index, series in given.items():
-                piece[index] = [coefficient * (1 if factors is None else factors[index]) for coefficient in series]
+                piece[index] = list(series)
             self._keep(time, piece)
             time += self._step_length(time, -time, piece, tape.guards)
             if len(self._starts) > MOST_STEPS // 100:

@@ -4,7 +4,7 @@ import re
 
 import sympy as sp
 
-from symbolic.atoms import Delayed, OnOrbit
+from symbolic.atoms import Delayed, Mean
 from symbolic.reading.names import GREEK, spelled_out
 
 _TIMES = ("T", "omega", "tau", "t", "s")
@@ -33,7 +33,7 @@ def ordered_factors(factors: list[sp.Expr], states: frozenset[str] = frozenset()
         base = factor.base if factor.is_Pow else factor
         if factor.is_number and not isinstance(factor, sp.exp):
             return 0, not factor.is_Rational, ""
-        if isinstance(base, Delayed | OnOrbit):
+        if isinstance(base, Delayed):
             return 7, 0, str(base)
         if base.is_Symbol:
             stem = re.sub(r"[_\d].*", "", spelled_out(base.name))
@@ -44,7 +44,7 @@ def ordered_factors(factors: list[sp.Expr], states: frozenset[str] = frozenset()
             return 1, stem not in _GREEK_WORDS, base.name.swapcase()
         if base.is_Add:
             return (6 if any(s.name in states for s in base.free_symbols) else 3), sp.count_ops(base), str(base)
-        if isinstance(base, sp.Integral | sp.Product | sp.Sum):
+        if isinstance(base, Mean | sp.Integral | sp.Product | sp.Sum):
             return 9, 0, str(base)
         return (4 if isinstance(base, sp.exp) else 8), 0, str(base)
 

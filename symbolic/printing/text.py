@@ -10,6 +10,7 @@ from symbolic.errors import InputError
 from symbolic.printing.order import decimal_text, fraction, is_decimal, is_subtracted, ordered_terms
 
 _RENAMED = {"Remainder": "mod", "Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "LambertW": "lambertw"}
+_RENAMED |= {"Mean": "mean"}
 
 
 def as_text(expr: Any) -> str:
@@ -76,8 +77,8 @@ class _TextPrinter(Printer):
     def _print_Delayed(self, expr: sp.Expr) -> str:
         return f"{self._print(expr.args[0])}(t - {self._factor(expr.args[1])})"
 
-    def _print_OnOrbit(self, expr: sp.Expr) -> str:
-        return f"{self._print(expr.args[0])}({self._print(expr.args[1])})"
+    def _print_IfBetween(self, expr: sp.Expr) -> str:
+        return "piecewise({}, {} < {} <= {}, 1)".format(*map(self._print, expr.args))
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         if expr.args[-1].cond != sp.true:

@@ -162,6 +162,7 @@ class Schema:
             "absent": self.listed(self.expression),
             "system": self.text,
             "set": self.named(self.expression),
+            "let": self.named(self.expression),
             "search": self.named(self.interval),
             "while_positive": self.flag,
         }

@@ -1,0 +1,97 @@
+"""Work through one face of a model, or all of them."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import sympy as sp
+
+from symbolic.closed_forms.invaders import Invader
+from symbolic.closed_forms.ledger import Ledger, MeanValue
+from symbolic.closed_forms.means import Resident
+from symbolic.closed_forms.periodic import PeriodicResident
+from symbolic.closed_forms.pulse_train import add_pulse_train
+from symbolic.closed_forms.residents import equilibrium_resident, periodic_resident
+from symbolic.closed_forms.setting import NoClosedForm, NoOrbitAtAll, Setting
+from symbolic.closed_forms.timeline import Timeline
+from symbolic.errors import InputError
+from symbolic.faces import Face, all_faces, present, require_face, restricted, starved
+from symbolic.linearisation import blocks
+from symbolic.model import Model
+
+SECONDS = 30.0
+
+
+def derive_formulas(
+    model: Model,
+    face: Face | None = None,
+    solve: Sequence[str] = (),
+    general: bool = False,
+    pulse_count: str | None = None,
+    seconds: float = SECONDS,
+    mean_value: MeanValue | None = None,
+) -> Ledger:
+    """The caller has checked that the forcing is periodic and that the pulses lie within the period."""
+    if face is not None:
+        with model.places.at():
+            require_face(model.system, face)
+    if pulse_count is not None and (face is None and len(model.states) > 1 or pulse_count in model.scope().declared):
+        raise InputError("a symbolic number of pulses needs `absent`, and a name that the model does not use.")
+    ledger = Ledger(Setting(model, general), seconds, mean_value)
+    unknowns = [ledger.setting.signed[sp.Symbol(name)] for name in solve]
+    faces = [face] if face is not None else ledger.attempt("the faces", "pulsedyn orbit MODEL", partial(_faces, ledger))
+    for each in faces or ():
+        ledger.start_face(each)
+        try:
+            _derive_face(ledger, unknowns, pulse_count)
+        except NoOrbitAtAll as reason:
+            if face is not None:
+                ledger.notes.append(f"There is no orbit with just {model.system.label(each) or 'nothing'} absent: {reason}.")
+    for parameter in unknowns:
+        if not any(f".{parameter}" in key for key in ledger.formulas) and not ledger.notes:
+            ledger.notes.append(f"No threshold that was derived here depends on {parameter}.")
+    return ledger
+
+
+def _faces(ledger: Ledger) -> list[Face]:
+    """Those with residents, the solvable ones first so that they get the plain keys."""
+    setting, system = ledger.setting, ledger.setting.system
+    faces = [face for face in all_faces(system) if present(system, face) and not starved(system, face)]
+
+    def is_hard(face: Face) -> bool:
+        cut, states = restricted(system, face), [system.states[index] for index in present(system, face)]
+        if system.period is None:
+            return False
+        try:
+            PeriodicResident(setting, cut, states, Timeline(setting, cut))
+        except NoClosedForm:
+            return True
+        return False
+
+    return sorted(faces, key=is_hard)
+
+
+def _derive_face(ledger: Ledger, solve: list[sp.Symbol], pulse_count: str | None) -> None:
+    setting, face = ledger.setting, ledger.face
+    whole, system = setting.system, restricted(setting.system, face)
+    living = present(system, face)
+    states = [system.states[index] for index in living]
+    timeline = None if whole.period is None else Timeline(setting, whole)
+    steady = not any(
+        system.rates[index].has(setting.t) or any(pulse.values[index] != system.states[index] for pulse in system.pulses)
+        for index in living
+    )
+    resident: Resident = {}
+    if states and (timeline is None or steady):
+        resident = equilibrium_resident(ledger, system, states, solve)
+    elif states and timeline is not None:
+        resident = periodic_resident(ledger, system, states, timeline, solve)
+    if pulse_count is not None:
+        if not isinstance(resident, PeriodicResident):
+            raise InputError("a symbolic number of pulses needs a resident whose own pulses have a closed form.")
+        work = partial(add_pulse_train, ledger, resident, sp.Symbol(pulse_count, integer=True, positive=True))
+        ledger.attempt(f"{pulse_count} pulses", ledger.command("orbit"), work)
+        return
+    invaders = ledger.attempt("the linearisation", ledger.command("orbit"), partial(blocks, whole, face)) if face else ()
+    for block in sorted(invaders or (), key=lambda block: block.states):
+        if block.states[0] in face:
+            Invader(ledger, block, resident, timeline).derive(solve)

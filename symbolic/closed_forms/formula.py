@@ -1,0 +1,94 @@
+"""A derived formula, and the conditions that it rests on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbolic.atoms import Mean
+from symbolic.codegen.arithmetic import DOUBLE
+from symbolic.codegen.functions import evaluate, exact_value
+from symbolic.errors import InputError, NoAnswer
+from symbolic.model import Model
+from symbolic.printing.text import as_text
+from symbolic.reading import names
+
+
+@dataclass(frozen=True)
+class Assumption:
+    text: str
+    latex: str
+    holds: bool | None  # at the model's values; None if that is not a matter of numbers
+    condition: sp.Basic | None = None
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Call it like a numpy function: formula(t), formula(x=0.5), or formula(delta=array) to vary a parameter."""
+
+    key: str
+    meaning: str
+    symbol: str  # the left-hand side, in LaTeX
+    expr: sp.Expr
+    absent: tuple[str, ...]
+    variables: tuple[str, ...]  # t, s or states; none for a number
+    assumptions: tuple[Assumption, ...]
+    value: float | None
+    model: Model = field(repr=False)
+    concrete: sp.Expr = field(repr=False)  # `expr` with the model's own coefficients for arbitrary ones
+    other_roots: tuple[sp.Expr, ...] = field(default=(), repr=False)  # of a threshold's equation
+
+    @property
+    def text(self) -> str:
+        return as_text(self.expr)
+
+    @property
+    def latex(self) -> str:
+        """The right-hand side alone, on one line."""
+        from symbolic.printing.latex import Style
+
+        return Style(self.model).latex(self.expr)
+
+    def display(self) -> str:
+        """A LaTeX display of the whole equation, broken or abbreviated to fit a page."""
+        from symbolic.printing.layout import display, equation_lines
+
+        return display(equation_lines(self.symbol, self.expr, self.model))
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.symbol} = {self.latex}$$"
+
+    def __str__(self) -> str:
+        return f"{self.key} = {self.text}"
+
+    def _arguments(self, positional: tuple[Any, ...], named: Mapping[str, Any]) -> dict[str, Any]:
+        if self.concrete.has(Mean):
+            raise NoAnswer(f"{self.key} holds a mean over an orbit with no closed form. `threshold` computes it.")
+        known = [*self.variables, *self.model.parameters]
+        given = dict(zip(self.variables, positional, strict=False))
+        given |= {names.resolve(name, known, "a variable or parameter here"): value for name, value in named.items()}
+        if len(positional) > len(self.variables) or not given.keys() >= set(self.variables):
+            raise InputError(f"{self.key} takes {', '.join(self.variables) or 'only parameters, by name'}.")
+        return given
+
+    def __call__(self, /, *positional: Any, **named: Any) -> Any:
+        given = {**self.model.values, **self._arguments(positional, named)}
+        values = {sp.Symbol(name): np.asarray(value, dtype=float)[()] for name, value in given.items()}
+        with np.errstate(all="ignore"):
+            return np.broadcast_arrays(evaluate(self.concrete, values, DOUBLE), *values.values())[0].astype(float)[()]
+
+    def evaluate(self, /, *positional: Any, digits: int = 30, **named: Any) -> Any:
+        """An mpmath number correct to `digits`. Arguments are read exactly: 0.1 and "1/3" mean what they say."""
+        from symbolic.parameters import constant
+        from symbolic.reading.schema import value_text
+
+        given = {name: constant(str(value_text(value))) for name, value in self._arguments(positional, named).items()}
+        value = exact_value(self.concrete, {sp.Symbol(n): v for n, v in (self.model.values | given).items()}, digits)
+        if value is None:
+            raise NoAnswer(f"{self.key} has no real value there.")
+        return value

@@ -1,0 +1,218 @@
+"""The linearisation of an absent group of states on the resident orbit, and its thresholds."""
+
+from functools import cached_property, partial
+
+import sympy as sp
+
+from symbolic.atoms import Mean, undelayed
+from symbolic.closed_forms.formula import Assumption
+from symbolic.closed_forms.ledger import Ledger
+from symbolic.closed_forms.means import Resident, extreme, over_period, terms_of
+from symbolic.closed_forms.periodic import PeriodicResident
+from symbolic.closed_forms.setting import NoClosedForm
+from symbolic.closed_forms.thresholds import add_threshold
+from symbolic.closed_forms.timeline import Timeline
+from symbolic.faces import is_undefined, present, restricted
+from symbolic.linearisation import Block, derivative
+
+Threshold = tuple[sp.Expr, list[Assumption]]  # what vanishes there, and what that rests on
+
+
+class Invader:
+    def __init__(self, ledger: Ledger, block: Block, resident: Resident, timeline: Timeline | None) -> None:
+        self.ledger, self.setting, self.block = ledger, ledger.setting, block
+        self.resident, self.timeline = resident, timeline
+        system = self.system = block.system
+        self.states = [system.states[index] for index in block.states]
+        self.y, self.size = self.states[0], len(self.states)
+        self.name = ",".join(state.name for state in self.states)
+        self.lags = [system.lags[term] for term in block.delayed]
+        self.residents = [system.states[index] for index in present(system, ledger.face)]
+
+    def derive(self, solve: list[sp.Symbol]) -> None:
+        ledger = self.ledger
+        others = ledger.face - set(self.block.states)
+
+        def instead(*options: str) -> str:
+            return ledger.command("threshold", "--invader", self.name, *options, absent=others)
+
+        ledger.attempt(f"the linearisation of {self.name}", instead(), self._add_linearisation)
+        sharp = ledger.attempt(f"the growth of {self.name}", instead(), self._add_growth)
+        if sharp and self.setting.sign(sharp[0]):
+            return  # It grows, or declines, whatever the parameters.
+        bound = None
+        if self.size == 1 and self.resident is not None:
+            bound = ledger.attempt(f"a comparison number for {self.name}", instead(), self._add_comparison)
+        for parameter in solve:
+            for kind, threshold in (("bound", bound), ("sharp", sharp)):
+                if threshold or kind == "sharp":
+                    work = partial(self._add_threshold, kind, parameter, threshold)
+                    ledger.attempt(f"{kind}.{parameter}", instead("--solve", parameter.name), work)
+
+    def _add_threshold(self, kind: str, parameter: sp.Symbol, threshold: Threshold | None) -> None:
+        if threshold is None:
+            raise NoClosedForm(f"the growth of {self.name} has none")
+        equation, assumptions = threshold
+        if equation.has(Mean) and self._shapes_resident(parameter):
+            raise NoClosedForm(f"{parameter} changes the resident orbit, which has none")
+        if kind == "sharp" and self.lags and self._periodic:
+            if any(sp.cancel(lag / self.system.period).has(parameter) for lag in self.lags):
+                raise NoClosedForm(f"as {parameter} changes, the delay does not stay a whole number of periods")
+        add_threshold(self.ledger, kind, parameter, [equation], assumptions, self.name)
+
+    def _shapes_resident(self, parameter: sp.Symbol) -> bool:
+        system, living = restricted(self.system, self.ledger.face), present(self.system, self.ledger.face)
+        parts = [system.period, *(system.rates[index] for index in living)]
+        for pulse in system.pulses:
+            changes = [pulse.values[index] for index in living if pulse.values[index] != system.states[index]]
+            parts += [pulse.at, *changes] if changes else []
+        return any(self.setting.concrete(part).has(parameter) for part in parts if part is not None)
+
+    def _add_linearisation(self) -> None:
+        if any(map(is_undefined, self.block.rates)):
+            raise NoClosedForm("its rate has no finite derivative at zero")
+        columns = sp.Matrix([*self.states, *(self.system.delayed[term] for term in self.block.delayed)])
+        for y, rate in zip(self.states, self.block.rates * columns, strict=True):
+            meaning = f"the rate of {y} when rare, with the other states on their orbit"
+            variables = [symbol for symbol in (self.setting.t, *self.system.states) if rate.has(symbol)]
+            self.ledger.add(f"linearised.{y}", meaning, self.ledger.style.rate(y), rate, variables=variables or [y])
+
+    @cached_property
+    def _periodic(self) -> bool:
+        """Whether the linearisation varies in time at all."""
+        constant = isinstance(self.resident, dict) or not self.block.rates.has(*self.system.states)
+        pulsed = any(pulse != sp.eye(*pulse.shape) for pulse in self.block.pulses)
+        return self.timeline is not None and (pulsed or not constant or self.block.rates.has(self.setting.t))
+
+    def _add_growth(self) -> Threshold:
+        if any(map(is_undefined, self.block.rates)):
+            raise NoClosedForm("its rate has no finite derivative at zero")
+        if not self._periodic:
+            return self._add_constant_growth()
+        if self.size > 1:
+            raise NoClosedForm("several coupled states vary in time")
+        ledger, setting, period = self.ledger, self.setting, self.system.period
+        ratios = [setting.compact(lag / period) for lag in self.lags]
+        turns = [setting.number(ratio) for ratio in ratios]
+        if any(abs(turn - round(turn)) > 1e-30 for turn in turns):
+            raise NoClosedForm("the delay is not a whole number of periods")
+        assumptions = self._delayed_terms_positive()
+        for ratio in (ratio for ratio in ratios if not ratio.is_Integer):
+            plain, latex = setting.plain(ratio), ledger.style.latex(ratio)
+            whole = sp.Eq(plain, sp.floor(plain + sp.S.Half), evaluate=False)
+            assumptions.append(Assumption(f"{plain} is a whole number", rf"{latex} \in \mathbb{{N}}_0", True, whole))
+        assert self.timeline is not None
+        own, *delayed = (over_period(setting, self.timeline, self.resident, undelayed(r)) for r in self.block.rates)
+        factors = self._pulse_factors()
+        logs = sp.Add(*map(sp.log, factors))
+        if len(set(ratios)) < 2:
+            if not any(turns):
+                exponent = own + sum(delayed)
+                exact = [a for lag in self.lags for a in ledger.condition(lag, sp.Eq)]
+            else:
+                # With y(t - kT) = y(t)/mu^k, ln(mu) = own + delayed/mu^k.
+                k, exact = ratios[0], []
+                exponent = own + sp.LambertW(k * sum(delayed) * sp.exp(-k * own) * sp.Mul(*factors) ** -k) / k
+            rate = sp.Add(*(term / period for term in (logs, *sp.Add.make_args(exponent))))
+            self._add_multiplier(sp.Mul(*factors) * sp.exp(exponent), rate, assumptions + exact)
+        return logs + own + sum(delayed), assumptions
+
+    def _add_multiplier(self, multiplier: sp.Expr | None, rate: sp.Expr, assumptions: list[Assumption]) -> None:
+        ledger, name = self.ledger, self.ledger.style.latex(self.y)
+        if multiplier is not None:
+            meaning = f"the factor by which {self.name}, when rare, grows each period; it invades if this exceeds 1"
+            ledger.add(f"multiplier.{self.y}", meaning, ledger.style.multiplier(self.y), multiplier, assumptions)
+        meaning = f"the growth rate of {self.name} when rare; it invades if this is positive"
+        ledger.add(f"growth_rate.{self.y}", meaning, rf"\Lambda_{{{name}}}", rate, assumptions)
+
+    def _delayed_terms_positive(self) -> list[Assumption]:
+        """Only then is the real, positive solution the one that grows fastest."""
+        terms = [undelayed(term) for term in self.block.rates[:, self.size :] if term != 0]
+        assumptions = [a for term in terms for a in self.ledger.condition(term, sp.Ge)]
+        if any(self.setting.sign(term) == -1 for term in terms) or any(a.holds is False for a in assumptions):
+            raise NoClosedForm("a delayed term is negative, so the fastest solution may oscillate")
+        return assumptions
+
+    def _pulse_factors(self) -> list[sp.Expr]:
+        factors = []
+        for index, segment in enumerate(self.timeline.segments if self.timeline else ()):
+            for position, fired in enumerate(segment.pulses):
+                factor, *delayed = self.block.pulses[fired]
+                if any(term != 0 for term in delayed) or factor.has(*self.system.delayed):
+                    raise NoClosedForm("a pulse has a delay")
+                factors.append(factor.xreplace(self._before_pulse(factor, index, position) | {self.setting.t: segment.end}))
+        return [factor for factor in factors if factor != 1]
+
+    def _before_pulse(self, factor: sp.Expr, index: int, position: int) -> dict[sp.Symbol, sp.Expr]:
+        if not factor.has(*self.system.states):
+            return {}
+        if isinstance(self.resident, PeriodicResident):
+            segment, ends = self.resident.segments[index], {x: self.resident.ends(x)[index][1] for x in self.residents}
+            return self.resident.after_pulses(segment.pulses[:position], segment.end, ends)
+        if self.resident is None:
+            raise NoClosedForm("a pulse depends on the resident orbit, which has none")
+        return self.resident
+
+    def _add_constant_growth(self) -> Threshold:
+        setting, n = self.setting, self.size
+        rates = self.block.rates.applyfunc(undelayed)
+        if rates.has(*self.system.states):
+            if not isinstance(self.resident, dict):
+                raise NoClosedForm("the resident equilibrium has none")
+            rates = rates.xreplace(self.resident).applyfunc(setting.compact)
+        assumptions = self._delayed_terms_positive()
+        total = sp.Matrix(rates[:, :n])
+        for column, term in enumerate(self.block.delayed):
+            total[:, self.block.states.index(self.system.lagged_states[term])] += rates[:, n + column]
+        # With no negative coupling the fastest mode is real, so the threshold is where the determinant vanishes.
+        couplings = [total[i, j] for i in range(n) for j in range(n) if i != j and total[i, j] != 0]
+        assumptions += [a for coupling in couplings for a in self.ledger.condition(coupling, sp.Ge)]
+        if any(assumption.holds is False for assumption in assumptions):
+            raise NoClosedForm("a coupling is negative, so the fastest solution may oscillate")
+        # ... provided that no smaller group of these states grows by itself.
+        for size in range(1, n):
+            assumptions += self.ledger.condition(setting.compact((-total[:size, :size]).det("berkowitz")))
+        rate = None
+        if n == 1 and len(set(self.lags)) == 1:
+            lag = self.lags[0]
+            rate = rates[0] + sp.LambertW(lag * sum(rates[1:]) * sp.exp(-lag * rates[0])) / lag
+        elif n <= 2 and not self.lags:
+            spread = sp.sqrt((total[0] - total[3]) ** 2 + 4 * total[1] * total[2]) if n == 2 else 0
+            rate = (total.trace() + spread) / n
+        if rate is not None:
+            self._add_multiplier(sp.exp(rate * self.system.period) if self.timeline else None, rate, assumptions)
+        return setting.compact(total.det("berkowitz")), assumptions
+
+    def _add_comparison(self) -> Threshold | None:
+        """Replace the resident by its most favourable value. Below 1, the invader declines whatever the timing."""
+        ledger, setting = self.ledger, self.setting
+        rates = [undelayed(rate) for rate in self.block.rates]
+        used = [x for x in self.residents if any(rate.has(x) for rate in rates)]
+        if not used:
+            return None
+        if any(rate.has(setting.t) or is_undefined(rate) for rate in rates):
+            raise NoClosedForm("its coefficients are seasonal")
+        assumptions, best, directions = self._delayed_terms_positive(), {}, set()
+        for x in used:
+            slopes = {setting.sign(setting.compact(derivative(rate, x))) for rate in rates if rate.has(x)}
+            directions |= slopes
+            if isinstance(self.resident, dict):
+                best[x] = self.resident[x]
+            elif slopes in ({1}, {-1}) and self.resident is not None:
+                best[x], conditions = extreme(self.resident, x, slopes.pop() or 1)
+                assumptions += [a for condition in conditions for a in ledger.condition(condition, sp.Ge)]
+            else:
+                raise NoClosedForm(f"its growth is not monotone in {x}")
+        terms = terms_of(sp.Add(*rates), used)
+        gain = sp.Add(*(term for term in terms if term.has(*used))).xreplace(best)
+        loss = -sp.Add(*(term for term in terms if not term.has(*used)))
+        factors = self._pulse_factors()
+        if self.lags:  # The comparison equation drops the pulses, which is safe only if they remove.
+            assumptions += [a for factor in factors for a in ledger.condition(1 - factor, sp.Ge)]
+        elif factors:
+            loss -= sp.Add(*map(sp.log, factors)) / self.system.period
+        gain, loss = map(setting.compact, (-loss, -gain) if directions == {-1} else (gain, loss))
+        assumptions += ledger.condition(loss)
+        meaning = f"the comparison number: {self.name} declines when rare if this is below 1"
+        ledger.add(f"comparison.{self.y}", meaning, "R_1" if self._periodic else "R_0", setting.compact(gain / loss), assumptions)
+        return gain - loss, assumptions

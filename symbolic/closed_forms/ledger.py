@@ -1,0 +1,157 @@
+"""Collects the formulas of a derivation, step by step, each step under a time limit."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import sympy as sp
+from sympy.polys.polyerrors import BasePolynomialError
+
+from symbolic.atoms import Mean
+from symbolic.budget import OutOfTime, within
+from symbolic.closed_forms.formula import Assumption, Formula
+from symbolic.closed_forms.polynomials import TooLarge
+from symbolic.closed_forms.setting import NoClosedForm, Setting
+from symbolic.codegen.functions import exact_value
+from symbolic.errors import NoAnswer
+from symbolic.faces import Face
+from symbolic.printing.latex import Style
+from symbolic.printing.order import is_subtracted
+from symbolic.printing.text import as_text
+
+Result = TypeVar("Result")
+MeanValue = Callable[[Face, sp.Expr], float]  # the numerical mean of an expression over the orbit on a face
+
+
+class Ledger:
+    def __init__(self, setting: Setting, seconds: float, mean_value: MeanValue | None) -> None:
+        self.setting, self.style, self._mean_value = setting, Style(setting.model), mean_value
+        self.seconds, self._deadline = seconds, time.monotonic() + seconds
+        self.formulas: dict[str, Formula] = {}
+        self.notes: list[str] = []
+        self.face: Face = frozenset()
+        self.standing: list[Assumption] = []  # what every further formula on this face assumes
+
+    def start_face(self, face: Face) -> None:
+        self.face, self.standing = face, []
+
+    def command(self, name: str, *options: str, absent: Face | None = None) -> str:
+        states = self.setting.system.label(self.face if absent is None else absent).replace(" ", "")
+        return " ".join(["pulsedyn", name, "MODEL", *options, *(["--absent", states] if states else [])])
+
+    def attempt(self, what: str, instead: str, work: Callable[[], Result]) -> Result | None:
+        """The result of `work`; or None, and a note on why and on the command that answers instead."""
+        try:
+            return within(min(self.seconds / 3, self._deadline - time.monotonic()), work)
+        except OutOfTime:
+            reason = "it was not found in the time allowed"
+        except TooLarge:
+            reason = "the expressions grow too large"
+        except NoClosedForm as obstacle:
+            reason = str(obstacle)
+        except (BasePolynomialError, NotImplementedError, RecursionError, NoAnswer, TypeError, ValueError):
+            reason = "the algebra is beyond this program"
+        absent = f" without {self.setting.system.label(self.face)}" if self.face else ""
+        self.notes.append(f"No closed form for {what}{absent}: {reason}. `{instead}` answers numerically.")
+        return None
+
+    def condition(self, expr: sp.Expr, relation: type = sp.Gt) -> list[Assumption]:
+        """expr > 0, written with added terms on the left; nothing if the ranges already imply it."""
+        setting = self.setting
+        sign = setting.sign(expr)
+        if sign == 1 or (sign and relation is sp.Ne) or (expr == 0 and relation is not sp.Gt):
+            return []
+        if expr.is_Mul and relation is not sp.Eq:
+            signs = [setting.sign(factor) for factor in expr.args]
+            unknown = [f.base if f.is_Pow and f.exp == -1 else f for f, s in zip(expr.args, signs, strict=True) if not s]
+            if len(unknown) == 1:
+                expr = unknown[0] * (-1) ** signs.count(-1)
+        if isinstance(expr, sp.log):
+            expr = expr.args[0] - 1
+        right = -sp.Add(*filter(is_subtracted, sp.Add.make_args(expr)))
+        condition = relation(setting.plain(expr + right), setting.plain(right), evaluate=False)
+        value = self.value(expr)
+        holds = None if value is None else bool(relation(value, 0))
+        return [Assumption(as_text(condition), self.style.latex(condition), holds, condition)]
+
+    def value(self, expr: sp.Expr) -> float | None:
+        setting = self.setting
+        expr = setting.concrete(expr)
+        if expr.has(Mean):
+            if self._mean_value is None:
+                return None
+            try:
+                means = {m: sp.Float(self._mean_value(self.face, setting.plain(m.args[0]))) for m in expr.atoms(Mean)}
+            except NoAnswer:
+                return None
+            expr = expr.xreplace(means)
+        if not expr.free_symbols <= setting.values.keys():
+            return None
+        value = setting.number(expr) if expr.has(sp.Integral) else math.nan
+        value = value if math.isfinite(value) else exact_value(expr, setting.values)
+        return float(value) if value is not None and math.isfinite(value) else None
+
+    def add(
+        self,
+        key: str,
+        meaning: str,
+        symbol: str,
+        expr: sp.Expr,
+        assumptions: Iterable[Assumption] = (),
+        variables: Sequence[sp.Symbol] = (),
+        qualifier: str = "",
+        concrete: sp.Expr | None = None,
+    ) -> Formula:
+        """A key that is taken, by another invader or another face, gets a qualifier in brackets."""
+        setting = self.setting
+        absent = tuple(setting.system.names[index] for index in sorted(self.face))
+        if key in self.formulas:
+            tags = [] if self.formulas[key].absent == absent else [f"absent={','.join(absent) or 'none'}"]
+            key = f"{key}[{';'.join(tags + [qualifier] * bool(qualifier))}]"
+        needed = {a.text: a for a in (*self._ranges(expr), *self.standing, *assumptions)}
+        shown = {frozenset(a.condition.args) for a in needed.values() if a.condition is not None and a.condition.rel_op == ">"}
+        needed |= {a.text: a for a in self._domain(expr) if frozenset(a.condition.args) not in shown}  # type: ignore[union-attr]
+        concrete = expr if concrete is None else concrete
+        self.formulas[key] = Formula(
+            key=key,
+            meaning=meaning,
+            symbol=symbol,
+            expr=setting.plain(expr),
+            absent=absent,
+            variables=tuple(variable.name for variable in variables),
+            assumptions=tuple(needed.values()),
+            value=None if variables else self.value(concrete),
+            model=setting.model,
+            concrete=setting.plain(setting.concrete(concrete)),
+        )
+        return self.formulas[key]
+
+    def _ranges(self, expr: sp.Expr) -> list[Assumption]:
+        setting, result = self.setting, []
+        expr = expr.xreplace(setting.abbreviations)
+        for symbol, span in setting.ranges.items():
+            if expr.has(symbol) and (span.low != -sp.oo or span.high != sp.oo):
+                parts = [span.low, ("<=", "<")[span.low_open], symbol, ("<=", "<")[span.high_open], span.high]
+                if span.high == sp.oo:
+                    parts = [symbol, (">=", ">")[span.low_open], span.low]
+                parts = parts[2:] if span.low == -sp.oo else parts
+                text = " ".join(part if isinstance(part, str) else as_text(part) for part in parts)
+                signs = {"<=": r"\le", ">=": r"\ge"}
+                latex = " ".join(signs.get(p, p) if isinstance(p, str) else self.style.latex(p) for p in parts)
+                result.append(Assumption(text, latex, True))
+        for function in filter(expr.has, setting.arbitrary):
+            call, words = function(setting.t), " positive and periodic" if function.is_positive is True else " periodic"
+            result.append(Assumption(f"{as_text(call)} is{words}", rf"{self.style.latex(call)} \text{{{words}}}", True))
+        return result
+
+    def _domain(self, expr: sp.Expr) -> list[Assumption]:
+        """Denominators that must not vanish, and arguments of logarithms and roots that must be positive."""
+        found = []
+        for node in sorted(expr.atoms(sp.Pow, sp.log), key=sp.default_sort_key):
+            argument = node.args[0]
+            constants = self.setting.values.keys() | self.setting.abbreviations.keys()
+            if not argument.free_symbols <= constants or argument.has(sp.Integral) or (node.is_Pow and node.exp.is_Integer and node.exp > 0):
+                continue
+            found += self.condition(argument, sp.Ne if node.is_Pow and node.exp.is_Integer else sp.Gt)
+        return found

@@ -1,0 +1,115 @@
+"""Integrals over one period of the resident orbit, and its extremes."""
+
+import sympy as sp
+
+from symbolic.atoms import Mean
+from symbolic.closed_forms import checks
+from symbolic.closed_forms.calculus import integrate, integrate_rational
+from symbolic.closed_forms.flows import State, positively
+from symbolic.closed_forms.periodic import PeriodicResident
+from symbolic.closed_forms.setting import NoClosedForm, Setting
+from symbolic.closed_forms.timeline import Timeline
+
+# The residents as a periodic solution, as an equilibrium, or with no closed form.
+Resident = PeriodicResident | State | None
+
+
+def terms_of(expr: sp.Expr, states: list[sp.Symbol]) -> list[sp.Expr]:
+    """The terms of a sum, with constant factors multiplied in."""
+    constant, rest = expr.as_independent(*states, as_Add=False)
+    if not rest.is_Add:
+        return [expr]
+    return [constant * part for term in rest.args for part in terms_of(term, states)]
+
+
+def over_period(setting: Setting, timeline: Timeline, resident: Resident, expr: sp.Expr) -> sp.Expr:
+    """The integral of an expression of t and the resident states."""
+    states, t = list(setting.system.states), setting.t
+    if isinstance(resident, dict):
+        expr = setting.compact(expr.xreplace(resident))
+    terms = terms_of(expr, states)
+    total = setting.compact(_by_segments(setting, timeline, sp.Add(*(term for term in terms if not term.has(*states)))))
+    for term in (term for term in terms if term.has(*states)):
+        constant, varying = term.as_independent(t, *states, as_Add=False)
+        if isinstance(resident, PeriodicResident):
+            total += constant * _along(resident, varying)
+        else:
+            total += constant * timeline.period * Mean(varying)
+    return total
+
+
+def _by_segments(setting: Setting, timeline: Timeline, expr: sp.Expr, paths: list[State] | None = None) -> sp.Expr:
+    s = setting.fresh("w", "v") if paths and any(v.has(sp.Integral) for v in paths[0].values()) else setting.fresh("s", "u")
+    pieces = [timeline.during(segment, expr).xreplace(paths[i] if paths else {}) for i, segment in enumerate(timeline.segments)]
+    if len(set(pieces)) == 1:
+        return integrate(setting, pieces[0].xreplace({setting.t: s}), s, sp.S.Zero, timeline.period)
+    spans = zip(pieces, timeline.segments, strict=True)
+    return sp.Add(*(integrate(setting, piece.xreplace({setting.t: s}), s, at.start, at.end) for piece, at in spans))
+
+
+def _along(resident: PeriodicResident, expr: sp.Expr) -> sp.Expr:
+    setting, timeline = resident.setting, resident.timeline
+    used = [x for x in resident.states if expr.has(x)]
+    closed = _by_balance(resident, expr, used[0]) if len(used) == 1 else None
+    if closed is None:
+        closed = _by_segments(setting, timeline, expr, resident.pieces)
+        if not closed.has(sp.Integral):
+            closed = setting.compact(closed)
+        elif len(used) == 1:
+            closed = _by_substitution(resident, expr, used[0]) or closed
+    s = sp.Dummy()
+    quadrature = sum(
+        sp.Integral(timeline.during(segment, expr).xreplace(path).xreplace({setting.t: s}), (s, segment.start, segment.end))
+        for segment, path in zip(timeline.segments, resident.pieces, strict=True)
+    )
+    checks.require(setting, [(closed, quadrature)])
+    return closed
+
+
+def _by_balance(resident: PeriodicResident, expr: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """Over a period, the growth of ln x between pulses makes up for the pulses. That fixes one mean exactly."""
+    setting, rate = resident.setting, resident.rates[0][x]
+    if any(rates[x] != rate for rates in resident.rates) or rate.has(*(set(resident.states) - {x})):
+        return None
+    free, crowding = sp.expand(positively(rate / x)).as_independent(x, as_Add=True)
+    share = setting.compact(positively(expr) / crowding) if crowding != 0 else x
+    if share.has(x, setting.t):
+        return None
+    jumps = sp.S.Zero
+    for index, segment in enumerate(resident.segments):
+        ratio = setting.compact(resident.after_pulses(segment.pulses, segment.end, {y: y for y in resident.states})[x] / x)
+        if ratio.has(*resident.states):
+            before = {y: resident.ends(y)[index][1] for y in resident.states if ratio.has(y)}
+            ratio = setting.compact(ratio.xreplace(before))
+        jumps += sp.log(ratio)
+    return setting.compact(-share) * (jumps + _by_segments(setting, resident.timeline, free))
+
+
+def is_autonomous(resident: PeriodicResident, x: sp.Symbol) -> bool:
+    """Whether x follows an equation of its own with no t in it, and so is monotone between pulses."""
+    return not any(rates[x].has(resident.setting.t, *(set(resident.states) - {x})) for rates in resident.rates)
+
+
+def _by_substitution(resident: PeriodicResident, expr: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """dt = dx / f(x)."""
+    if expr.has(resident.setting.t) or not is_autonomous(resident, x):
+        return None
+    parts = [
+        integrate_rational(resident.setting, expr / rates[x], x, *ends) if rates[x] != 0 else None
+        for rates, ends in zip(resident.rates, resident.ends(x), strict=True)
+    ]
+    return None if None in parts else sp.Add(*parts)
+
+
+def extreme(resident: PeriodicResident, x: sp.Symbol, sign: int) -> tuple[sp.Expr, list[sp.Expr]]:
+    """The supremum of x for sign 1, or the infimum for -1; and what must be positive for it to be that."""
+    if not is_autonomous(resident, x):
+        raise NoClosedForm(f"{x} is not monotone between pulses")
+    setting = resident.setting
+    candidates = list(dict.fromkeys(value for ends in resident.ends(x) for value in ends))
+    for point in [setting.values, *setting.nearby()]:
+        sizes = [setting.number(value, point) for value in candidates]
+        if min(sizes) > 0 and len(set(sizes)) == len(sizes):
+            best = candidates[sizes.index(max(sizes) if sign > 0 else min(sizes))]
+            return best, [setting.compact(sign * (1 - positively(other / best))) for other in candidates if other != best]
+    raise NoClosedForm(f"{x} has no positive periodic solution near these values")

@@ -1,0 +1,234 @@
+"""The stroboscopic map of the residents, its fixed point and the periodic solution through it."""
+
+import math
+from functools import cached_property
+
+import sympy as sp
+
+from symbolic.atoms import Delayed
+from symbolic.closed_forms import checks
+from symbolic.closed_forms.compaction import cost
+from symbolic.closed_forms.flows import Flow, State, coupled_groups, positively
+from symbolic.closed_forms.setting import NoClosedForm, Setting
+from symbolic.closed_forms.solving import Solution, solve_system
+from symbolic.closed_forms.timeline import Timeline
+from symbolic.linearisation import derivative
+from symbolic.system import System
+
+
+class PeriodicResident:
+    """All algebra is in the variables z of `Flow`, in which proportional pulses and the flow are both affine."""
+
+    def __init__(self, setting: Setting, system: System, states: list[sp.Symbol], timeline: Timeline) -> None:
+        self.setting, self.states, self.timeline, self.segments = setting, states, timeline, timeline.segments
+        rates = dict(zip(system.states, system.rates, strict=True))
+        self.rates = [{x: timeline.during(segment, rates[x]) for x in states} for segment in self.segments]
+        self.flows = [Flow(setting, rates) for rates in self.rates]
+        self.pulses = [{x: pulse.values[system.states.index(x)] for x in states} for pulse in system.pulses]
+        if any(value.has(Delayed) for pulse in self.pulses for value in pulse.values()):
+            raise NoClosedForm("a pulse has a delay")
+        # A season in which an equation is merely linear and homogeneous fits any other season's change of variable.
+        self.changes = {x: max((flow.changes[x] for flow in self.flows), key=lambda c: c.power != 1) for x in states}
+        self.z = {x: sp.Dummy(f"z_{x}", positive=self.changes[x].power != 0 or None, real=True) for x in states}
+
+    def _populations(self, z: State) -> State:
+        return {x: self.changes[x].back(value) for x, value in z.items()}
+
+    @cached_property
+    def _flows(self) -> list[State]:
+        """For each segment, z at time t as a function of z at its start."""
+        result = []
+        for flow, segment in zip(self.flows, self.segments, strict=True):
+            same = {x: flow.changes[x] == self.changes[x] for x in self.states}
+            own = {x: z if same[x] else flow.changes[x].to_linear(self.changes[x].back(z)) for x, z in self.z.items()}
+            later = flow.advance(own, segment.start)
+            result.append(
+                {x: z if same[x] else self.changes[x].to_linear(flow.changes[x].back(z)) for x, z in later.items()}
+            )
+        return result
+
+    @cached_property
+    def _jumps(self) -> list[State]:
+        """For each segment, z after the pulses at its end as a function of z before them."""
+        result = []
+        for segment in self.segments:
+            state = self.after_pulses(segment.pulses, segment.end, self._populations(self.z))
+            compact = self.setting.compact
+            result.append({x: compact(self.changes[x].to_linear(compact(value))) for x, value in state.items()})
+        return result
+
+    def after_pulses(self, fired: tuple[int, ...], time: sp.Expr, state: State) -> State:
+        for index in fired:
+            state = {x: value.xreplace(state | {self.setting.t: time}) for x, value in self.pulses[index].items()}
+        return state
+
+    def _apply(self, step: State, z: State) -> State:
+        return {x: value.xreplace({self.z[y]: z[y] for y in z}) for x, value in step.items()}
+
+    def _across(self, index: int, z: State) -> State:
+        end = {self.setting.t: self.segments[index].end}
+        return self._apply(self._jumps[index], self._apply({x: v.xreplace(end) for x, v in self._flows[index].items()}, z))
+
+    def _period_map(self, first: int) -> State:
+        z = dict(self.z)
+        for index in range(first, first + len(self.segments)):
+            z = self._across(index % len(self.segments), z)
+        return z
+
+    def _in_populations(self, z: State) -> State:
+        start = {x: self.changes[x].to_linear(x) for x in self.states}
+        return {x: self._population(x, value) for x, value in self._apply(z, start).items()}
+
+    def _population(self, x: sp.Symbol, z: sp.Expr) -> sp.Expr:
+        compact, power = self.setting.compact, self.changes[x].power
+        if power != 0 and power.could_extract_minus_sign():
+            root = compact(1 / z) ** (-1 / power)
+            return min(compact(root), compact(positively(root)), key=cost)
+        return compact(self.changes[x].back(compact(z)))
+
+    @cached_property
+    def _sample(self) -> State:
+        return {x: sp.Rational(3 + index, 70) for index, x in enumerate(self.states)}
+
+    def _check_flow(self, index: int, path: State, fixed: State | None = None) -> None:
+        segment, t = self.segments[index], self.setting.t
+        time = segment.start + (segment.end - segment.start) * sp.Rational(7, 19)
+        there = {x: value.xreplace({t: time}) for x, value in path.items()} | {t: time}
+        slopes = [checks.difference_quotient(path[x], t, time) for x in self.states]
+        # Adding the state keeps the comparison meaningful where the slope is zero.
+        pairs = [(there[x] + s, there[x] + self.rates[index][x].xreplace(there)) for x, s in zip(self.states, slopes, strict=True)]
+        checks.require(self.setting, pairs, fixed)
+
+    @cached_property
+    def flow(self) -> State:
+        """The state at t, before the first event, from the state just after 0."""
+        path = self._in_populations(self._flows[0])
+        self._check_flow(0, path, self._sample)
+        return path
+
+    @cached_property
+    def map(self) -> State:
+        result = self._in_populations(self._period_map(0))
+        state, t = {x: x for x in self.states}, self.setting.t
+        start = {x: self.changes[x].to_linear(x) for x in self.states}
+        for index, segment in enumerate(self.segments):
+            path = self._populations(self._apply(self._flows[index], start))
+            self._check_flow(index, path, self._sample)
+            checks.require(self.setting, [(path[x].xreplace({t: segment.start}), x) for x in path], self._sample)
+            before = {x: value.xreplace({t: segment.end}).xreplace(state) for x, value in path.items()}
+            state = self.after_pulses(segment.pulses, segment.end, before)
+        checks.require(self.setting, [(result[x], state[x]) for x in self.states], self._sample)
+        return result
+
+    @cached_property
+    def _section(self) -> int:
+        """The segment just after the last nonlinear pulse: from there, the other states' equations are linear."""
+        unknowns = list(self.z.values())
+        bent = [
+            index
+            for index, jump in enumerate(self._jumps)
+            if any(derivative(value, z).has(*unknowns) for value in jump.values() for z in unknowns)
+        ]
+        return (bent[-1] + 1) % len(self.segments) if bent else 0
+
+    @cached_property
+    def _return_map(self) -> State:
+        return self._period_map(self._section)
+
+    @cached_property
+    def groups(self) -> list[list[sp.Symbol]]:
+        uses = {x: {y for y, z in self.z.items() if value.has(z)} for x, value in self._return_map.items()}
+        return coupled_groups(self.states, uses)
+
+    @cached_property
+    def _root(self) -> Solution:
+        root: Solution = {}
+        for group in self.groups:
+            unknowns = [self.z[x] for x in group]
+            equations = [self._return_map[x].xreplace(root) - self.z[x] for x in group]
+            nonzero = [self.z[x] for x in group if self.changes[x].power != 0]
+            candidates = [root | found for found in solve_system(self.setting, equations, unknowns, nonzero)]
+            if not candidates:
+                raise NoClosedForm("it has no fixed point with all of these states positive")
+            root = max(candidates, key=lambda candidate, group=group: self._merit(group, candidate))  # type: ignore[misc]
+        return root
+
+    def _merit(self, group: list[sp.Symbol], root: Solution) -> tuple[bool, bool]:
+        """Of several fixed points, prefer one that is positive at the model's values, and then a stable one."""
+        sizes = [self.setting.number(self.changes[x].back(root[self.z[x]])) for x in group]
+        trace = self.setting.number(self._slopes(group).trace().xreplace(root))
+        return all(0 < size < math.inf for size in sizes), bool(abs(trace) < len(group))
+
+    def _slopes(self, group: list[sp.Symbol]) -> sp.Matrix:
+        return sp.Matrix([[derivative(self._return_map[x], self.z[y]) for y in group] for x in group])
+
+    @cached_property
+    def _starts(self) -> list[State]:
+        """z at the start of each segment, on the periodic solution."""
+        count, z = len(self.segments), {x: self._root[self.z[x]] for x in self.states}
+        starts = {self._section: z}
+        for index in range(self._section, self._section + count - 1):
+            z = {x: self.setting.compact(value) for x, value in self._across(index % count, z).items()}
+            starts[(index + 1) % count] = z
+        return [starts[index] for index in range(count)]
+
+    @cached_property
+    def fixed_point(self) -> State:
+        point = {x: self._population(x, value) for x, value in self._starts[0].items()}
+        image = self._populations(self._apply(self._period_map(0), {x: self.changes[x].to_linear(x) for x in point}))
+        checks.require(self.setting, [(image[x].xreplace(point), point[x]) for x in point])
+        return point
+
+    @cached_property
+    def pieces(self) -> list[State]:
+        """The periodic solution on each segment."""
+        t, paths = self.setting.t, []
+        for index, start in enumerate(self._starts):
+            paths.append({x: self._population(x, z) for x, z in self._apply(self._flows[index], start).items()})
+            self._check_flow(index, paths[-1])
+        for index, segment in enumerate(self.segments):
+            before = {x: value.xreplace({t: segment.end}) for x, value in paths[index].items()}
+            after, following = self.after_pulses(segment.pulses, segment.end, before), (index + 1) % len(paths)
+            restart = {t: self.segments[following].start}
+            checks.require(self.setting, [(after[x], paths[following][x].xreplace(restart)) for x in after])
+        return paths
+
+    def ends(self, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The periodic solution at the start and at the end of each segment."""
+        return [
+            (self._population(x, start[x]), self.setting.compact(path[x].xreplace({self.setting.t: segment.end})))
+            for start, path, segment in zip(self._starts, self.pieces, self.segments, strict=True)
+        ]
+
+    def invariants(self, group: list[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
+        """The trace and the determinant of a group's linearised map at the fixed point."""
+        slopes, point = self._slopes(group), self.fixed_point
+        trace, determinant = (self.setting.compact(e.xreplace(self._root)) for e in (slopes.trace(), slopes.det("berkowitz")))
+        image = self._populations(self._apply(self._period_map(0), {x: self.changes[x].to_linear(x) for x in point}))
+        quotients = sp.Matrix(
+            [
+                [checks.difference_quotient(image[x].xreplace(point | {y: y}), y, point[y]) for y in group]
+                for x in group
+            ]
+        )
+        product = quotients[0] if len(group) == 1 else quotients[0] * quotients[-1] - quotients[1] * quotients[2]
+        pairs = [(trace, quotients.trace()), (determinant, product)]
+        checks.require(self.setting, pairs if len(group) == 2 else pairs[:1])
+        return trace, determinant
+
+    def cauchy(self, x: sp.Symbol, s: sp.Symbol) -> sp.Expr | None:
+        """W(t, s) of the linear equation for z, for 0 <= s <= t <= period; None if the pulses are not affine in z."""
+        t, flow = self.setting.t, self.flows[0]
+        factors = [derivative(jump[x], self.z[x]) for jump in self._jumps]
+        if x not in flow.scalar or any(rates[x] != self.rates[0][x] for rates in self.rates):
+            return None
+        if flow.scalar[x][1].has(*self.states) or any(factor.has(*self.z.values()) for factor in factors):
+            return None
+        pulses = [
+            sp.Piecewise((self.setting.compact(factor), (s < segment.end) & (t >= segment.end)), (1, True))
+            for factor, segment in zip(factors, self.segments, strict=True)
+        ]
+        result = sp.Mul(*pulses) * flow.decay(flow.scalar[x][1], s, t)
+        whole = derivative(self._period_map(0)[x], self.z[x])
+        checks.require(self.setting, [(result.xreplace({s: 0, t: self.timeline.period}), whole)])
+        return result

@@ -1,0 +1,167 @@
+"""The formulas for the states that are present on a face."""
+
+import math
+from functools import partial
+
+import sympy as sp
+
+from symbolic.atoms import undelayed
+from symbolic.closed_forms import checks
+from symbolic.closed_forms.flows import State, coupled_groups, square_root
+from symbolic.closed_forms.ledger import Ledger
+from symbolic.closed_forms.means import extreme, is_autonomous, over_period
+from symbolic.closed_forms.periodic import PeriodicResident
+from symbolic.closed_forms.setting import NoClosedForm, NoOrbitAtAll
+from symbolic.closed_forms.solving import Solution, solve_system
+from symbolic.closed_forms.thresholds import add_threshold, sign_changing_factors
+from symbolic.closed_forms.timeline import Timeline
+from symbolic.system import System
+
+
+def periodic_resident(
+    ledger: Ledger, system: System, states: list[sp.Symbol], timeline: Timeline, solve: list[sp.Symbol]
+) -> PeriodicResident | None:
+    """Add what can be derived, in order. Return the resident if its periodic solution was found."""
+    names, orbit = ", ".join(x.name for x in states), ledger.command("orbit")
+    resident = ledger.attempt(f"the map of {names}", orbit, partial(_add_map, ledger, system, states, timeline))
+    if resident is None or not ledger.attempt(f"the fixed point of {names}", orbit, partial(_add_point, ledger, resident)):
+        return None
+    solved = ledger.attempt(f"the periodic solution of {names}", orbit, partial(_add_solution, ledger, resident))
+    standing = ledger.standing
+    for group in resident.groups:
+        what = f"the multiplier of {', '.join(x.name for x in group)}"
+        flip = ledger.attempt(what, orbit, partial(_add_multipliers, ledger, resident, group))
+        for parameter in solve if flip is not None and not ledger.setting.sign(flip) else ():
+            work = partial(add_threshold, ledger, "flip", parameter, [flip], qualifier=group[0].name)
+            ledger.attempt(f"flip.{parameter}", ledger.command("sweep", "--measure attractor"), work)
+    _add_existence(ledger, resident.fixed_point, solve, standing)
+    for x in states if solved else ():
+        if is_autonomous(resident, x):
+            ledger.attempt(f"the supremum and mean of {x}", orbit, partial(_add_summary, ledger, resident, x))
+    return resident if solved else None
+
+
+def _add_map(ledger: Ledger, system: System, states: list[sp.Symbol], timeline: Timeline) -> PeriodicResident:
+    setting, name = ledger.setting, ledger.style.latex
+    resident = PeriodicResident(setting, system, states, timeline)
+    image, t = resident.map, setting.t
+    ledger.standing += [a for gap in timeline.orderings for a in ledger.condition(gap, sp.Ge)]
+    ledger.standing += [a for time in timeline.zero_times for a in ledger.condition(time, sp.Eq)]
+    ledger.standing += [a for flow in resident.flows for c in flow.conditions for a in ledger.condition(c)]
+    z, s = setting.fresh("z", "w"), setting.fresh("s", "u")
+    for x in states:
+        change, used = resident.changes[x], [y for y in states if resident.flow[x].has(y)]
+        if change.power != 1:
+            meaning = f"the change of variable that makes the {change.kind} equation for {x} linear"
+            ledger.add(f"substitution.{x}", meaning, name(z), change.to_linear(x), variables=[x])
+        meaning = f"{x} before the first pulse, from the state just after t = 0"
+        ledger.add(f"flow.{x}", meaning, rf"\varphi_{{{name(x)}}}(t)", resident.flow[x], variables=[t, *used])
+        if [x] in resident.groups and (cauchy := resident.cauchy(x, s)) is not None:
+            meaning = f"the Cauchy function of the linear equation for {z if change.power != 1 else x}, within a period"
+            ledger.add(f"cauchy.{x}", meaning, f"W(t, {name(s)})", cauchy, variables=[t, s])
+    for x in states:
+        symbol = "F" if len(states) == 1 else f"F_{{{name(x)}}}"
+        meaning = f"the stroboscopic map: {x} just after one period, from the state just after t = 0"
+        ledger.add(f"map.{x}", meaning, f"{symbol}({', '.join(map(name, states))})", image[x], variables=states)
+    return resident
+
+
+def _assume_positive(ledger: Ledger, point: State) -> None:
+    conditions = []
+    for x, value in point.items():
+        if ledger.setting.sign(value) == -1:
+            raise NoOrbitAtAll(f"{x} is negative there for all values of the parameters")
+        while value.is_Pow and not value.exp.is_Integer:
+            value = value.base
+        conditions += ledger.condition(value)
+    ledger.standing = [*ledger.standing, *conditions]
+    if any(condition.holds is False for condition in conditions):
+        names = ", ".join(x.name for x in point)
+        ledger.notes.append(f"At these values there is no positive orbit of {names}; its formulas hold elsewhere.")
+
+
+def _add_point(ledger: Ledger, resident: PeriodicResident) -> bool:
+    _assume_positive(ledger, resident.fixed_point)
+    for x, value in resident.fixed_point.items():
+        ledger.add(f"fixed_point.{x}", f"{x} on the periodic orbit, just after t = 0", f"{ledger.style.starred(x)}(0^+)", value)
+    return True
+
+
+def _add_solution(ledger: Ledger, resident: PeriodicResident) -> bool:
+    for x in resident.states:
+        solution = resident.timeline.pieced([piece[x] for piece in resident.pieces])
+        meaning = f"{x} on the periodic orbit, over one period"
+        ledger.add(f"solution.{x}", meaning, f"{ledger.style.starred(x)}(t)", solution, variables=[ledger.setting.t])
+    return True
+
+
+def _add_multipliers(ledger: Ledger, resident: PeriodicResident, group: list[sp.Symbol]) -> sp.Expr:
+    """Returns what vanishes at a flip."""
+    if len(group) > 2:
+        raise NoClosedForm("more than two states are coupled")
+    trace, determinant = resident.invariants(group)
+    multipliers, flip = [trace], 1 + trace
+    if len(group) == 2:
+        root = square_root(trace**2 - 4 * determinant)
+        root *= -1 if ledger.setting.number(trace * root) < 0 else 1  # The larger in modulus comes first.
+        multipliers, flip = [(trace + root) / 2, (trace - root) / 2], 1 + trace + determinant
+        if not root.has(sp.sqrt(trace**2 - 4 * determinant)):
+            multipliers = list(map(ledger.setting.compact, multipliers))
+        names = " and ".join(x.name for x in group)
+        ledger.add(f"trace.{group[0]}", f"the sum of the multipliers of {names}", r"\operatorname{tr} M", trace)
+        ledger.add(f"determinant.{group[0]}", f"the product of the multipliers of {names}", r"\det M", determinant)
+    for x, multiplier in zip(group, multipliers, strict=True):
+        meaning = "a multiplier of the periodic orbit, which is stable within the face if all are below 1 in modulus"
+        ledger.add(f"multiplier.{x}", meaning, ledger.style.multiplier(x), multiplier)
+    return ledger.setting.compact(flip)
+
+
+def _add_existence(ledger: Ledger, point: State, solve: list[sp.Symbol], standing: list) -> None:
+    def add(parameter: sp.Symbol) -> None:
+        factors = [part for value in point.values() for part in sign_changing_factors(ledger.setting, value)]
+        add_threshold(ledger, "exists", parameter, list(dict.fromkeys(factors)))
+
+    # The threshold of existence does not itself assume existence.
+    positivity = {a.text for value in point.values() for a in ledger.condition(value)}
+    ledger.standing = [assumption for assumption in standing if assumption.text not in positivity]
+    for parameter in solve:
+        ledger.attempt(f"exists.{parameter}", ledger.command("orbit"), partial(add, parameter))
+    ledger.standing = standing
+
+
+def _add_summary(ledger: Ledger, resident: PeriodicResident, x: sp.Symbol) -> None:
+    setting, star = ledger.setting, ledger.style.starred(x)
+    top, conditions = extreme(resident, x, 1)
+    assumptions = [a for condition in conditions for a in ledger.condition(condition, sp.Ge)]
+    ledger.add(f"supremum.{x}", f"the supremum of {x} on the periodic orbit", rf"\sup {star}", top, assumptions)
+    mean = over_period(setting, resident.timeline, resident, x) / resident.timeline.period
+    ledger.add(f"mean.{x}", f"the mean of {x} on the periodic orbit", rf"\overline{{{star}}}", setting.compact(mean))
+
+
+def equilibrium_resident(ledger: Ledger, system: System, states: list[sp.Symbol], solve: list[sp.Symbol]) -> State | None:
+    what = f"the equilibrium of {', '.join(x.name for x in states)}"
+    point = ledger.attempt(what, ledger.command("orbit"), partial(_add_equilibrium, ledger, system, states))
+    if point:
+        _add_existence(ledger, point, solve, ledger.standing)
+    return point
+
+
+def _add_equilibrium(ledger: Ledger, system: System, states: list[sp.Symbol]) -> State:
+    setting = ledger.setting
+    rates = {x: undelayed(system.rates[system.states.index(x)]) for x in states}
+
+    def is_positive(solution: Solution) -> bool:
+        return all(0 < setting.number(value) < math.inf for value in solution.values())
+
+    point: State = {}
+    for group in coupled_groups(states, {x: rate.free_symbols for x, rate in rates.items()}):
+        found = solve_system(setting, [rates[x].xreplace(point) for x in group], group, group)
+        if not found:
+            raise NoOrbitAtAll("it has no solution with all of these states positive")
+        point |= max(found, key=is_positive)
+    checks.require(setting, [(point[x] + rate.xreplace(point), point[x]) for x, rate in rates.items()])
+    point = {x: point[x] for x in states}
+    _assume_positive(ledger, point)
+    for x, value in point.items():
+        ledger.add(f"fixed_point.{x}", f"{x} at the equilibrium", ledger.style.starred(x), value)
+    return point

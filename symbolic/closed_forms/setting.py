@@ -1,0 +1,141 @@
+"""What a derivation works in: symbols that carry the assumed signs, and numbers to choose branches and check by."""
+
+import math
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symbolic.atoms import Delayed, Mean, t
+from symbolic.closed_forms.compaction import Compactor
+from symbolic.closed_forms.signs import sign_of
+from symbolic.codegen.arithmetic import precision
+from symbolic.codegen.functions import function_of
+from symbolic.model import Model
+from symbolic.reading.parser import parse
+from symbolic.system import Pulse, System
+
+Point = Mapping[sp.Symbol, Any]
+
+
+class NoClosedForm(Exception):
+    """The message says what stood in the way."""
+
+
+class NoOrbitAtAll(Exception):
+    """The face has no positive orbit, so there is nothing on it to derive or to invade."""
+
+
+class Setting:
+    def __init__(self, model: Model, general: bool = False) -> None:
+        self.model = model
+        self.t = sp.Symbol("t", positive=True)
+        signed = {sp.Symbol(name): sp.Symbol(name, positive=True) for name in model.states} | {t: self.t}
+        self.ranges, self.values = {}, {}
+        for name, parameter in model.parameters.items():
+            span = parameter.assumed
+            positive = span.low > 0 or (span.low == 0 and span.low_open)
+            symbol = signed[sp.Symbol(name)] = sp.Symbol(name, **{"positive" if positive else "real": True})
+            self.ranges[symbol], self.values[symbol] = span, parameter.value
+        self.signed = signed
+        self._appearances: dict[sp.Expr, bool] = {}
+        self._signs: dict[sp.Expr, int | None] = {}
+        self.abbreviations: dict[sp.Symbol, sp.Expr] = {}
+        self.arbitrary: dict[Any, sp.Lambda] = {}  # periodic functions left general, and what they are in the model
+        system = self._with_arbitrary_functions() if general else model.system
+        self.system = System(
+            tuple(signed[state] for state in system.states),
+            tuple(self.values),
+            tuple(map(self.own, system.rates)),
+            tuple(Pulse(self.own(pulse.at), tuple(map(self.own, pulse.values))) for pulse in system.pulses),
+            None if system.period is None else self.own(system.period),
+            system.history,
+        )
+        self.compact = Compactor(self._looks_negative)
+
+    def own(self, expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace(self.signed)
+
+    def plain(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` in ordinary symbols, as users get it."""
+        expr = expr.xreplace(self.abbreviations)
+        return expr.xreplace({symbol: sp.Symbol(symbol.name) for symbol in expr.atoms(sp.Symbol)})
+
+    def concrete(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with each arbitrary function replaced by the model's own."""
+        expr = expr.xreplace(self.abbreviations)
+        for function, definition in self.arbitrary.items():
+            expr = expr.replace(function, definition)
+        return expr
+
+    def fresh(self, *names: str, **assumptions: bool) -> sp.Symbol:
+        """A symbol with the first of `names` that the model does not use."""
+        taken = self.model.scope().declared
+        options = [*names, *(f"{names[0]}{index}" for index in range(len(taken) + 1))]
+        return sp.Symbol(next(name for name in options if name not in taken), **(assumptions or {"real": True}))
+
+    def _with_arbitrary_functions(self) -> System:
+        model, tables, scope = self.model, self.model.as_tables(), self.model.scope()
+        period = 1 if model.system.period is None else self.own(model.system.period)
+
+        def expand(name: str) -> sp.Expr:
+            expr = model.definitions[name]
+            if not expr.has(t) or expr.has(*model.system.states):
+                return parse(tables["definitions"][name], scope)
+            samples = [self.number(self.own(expr).xreplace({self.t: period * sp.Rational(k, 97)})) for k in range(97)]
+            function = sp.Function(name, **{"positive" if min(samples) > 0 else "real": True})
+            self.arbitrary[function] = sp.Lambda(self.t, self.own(expr))
+            return function(t)
+
+        scope.expand = expand
+        pulses = []
+        for pulse, entry in zip(model.system.pulses, tables.get("pulses", []), strict=True):
+            changes = {min(model.indices(name)): parse(text, scope) for name, text in entry["set"].items()}
+            pulses.append(Pulse(pulse.at, tuple(changes.get(i, value) for i, value in enumerate(pulse.values))))
+        rates = tuple(parse(text, scope) for text in tables["equations"].values())
+        return replace(model.system, rates=rates, pulses=tuple(pulses))
+
+    def sign(self, expr: sp.Expr) -> int | None:
+        if expr not in self._signs:
+            self._signs[expr] = sign_of(expr, self.ranges)
+        return self._signs[expr]
+
+    def number(self, expr: sp.Expr, point: Point | None = None) -> Any:
+        """`expr` at the model's values or at `point`: at 50 digits, or in doubles if it holds an integral."""
+        expr = self.concrete(expr)
+        free = expr.free_symbols
+        values = {symbol: value for symbol, value in {**self.values, **(point or {})}.items() if symbol in free}
+        if expr.has(Mean, Delayed) or len(values) < len(free):
+            return math.nan
+        function = function_of(tuple(values), (expr,))
+        with precision(50) as arithmetic:
+            if expr.has(sp.Integral):
+                arithmetic = replace(arithmetic, precise=False)
+            return function(arithmetic, *map(arithmetic.number, values.values()))[0]
+
+    def nearby(self, count: int = 30) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+        """Generic parameter values, ever further from the model's. Those that place pulses in time stay put."""
+        times = [pulse.at for pulse in self.system.pulses] + list(self.system.lags) + [self.system.period or sp.S.One]
+        times += [condition for rate in self.system.rates for condition in rate.atoms(sp.Rel)]
+        generator = random.Random(0)
+        for index in range(count):
+            point = dict(self.values)
+            for symbol, value in self.values.items():
+                factor = sp.Rational(round(1000 * math.exp(generator.uniform(-1, 1) * (0.05 + index / 8))) + 1, 1000)
+                moved = value * factor if value else factor / 10
+                if moved in self.ranges[symbol] and not any(time.has(symbol) for time in times):
+                    point[symbol] = moved
+            yield point
+
+    def _looks_negative(self, expr: sp.Expr) -> bool:
+        """A matter of appearance only: the sign at the model's values, with small states, in mid-period."""
+        if expr not in self._appearances:
+            stand_ins = dict.fromkeys(expr.atoms(sp.Integral, Mean, Delayed), sp.S.One)
+            shown = self.concrete(expr.xreplace(stand_ins))
+            point = dict.fromkeys(shown.free_symbols - self.values.keys(), 0.01)
+            value = self.number(shown, point | {self.t: self.number((self.system.period or sp.S.One) / 2)})
+            undecided = not value or not math.isfinite(value)
+            self._appearances[expr] = expr.could_extract_minus_sign() if undecided else bool(value < 0)
+        return self._appearances[expr]

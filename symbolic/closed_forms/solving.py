@@ -1,0 +1,151 @@
+"""Equations solved by their structure: factor, find the one kernel that holds the unknown, and invert it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import sympy as sp
+
+from symbolic.budget import OutOfTime, within
+from symbolic.closed_forms.kernels import Kernels
+from symbolic.closed_forms.polynomials import factorised
+from symbolic.closed_forms.setting import NoClosedForm, Setting
+from symbolic.linearisation import derivative
+
+Solution = dict[sp.Symbol, sp.Expr]
+
+
+def _factors_with(expr: sp.Expr, unknowns: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], Kernels]:
+    """The factors of the numerator that can vanish, as polynomials in the kernels."""
+    kernels = Kernels(expr, protect=lambda part: not part.has(*unknowns))
+    _, factors = factorised(kernels.rational)
+    holding = [factor for factor, power in factors if power > 0 and kernels.restored(factor).has(*unknowns)]
+    return [factor for factor in holding if not isinstance(kernels.restored(factor), sp.exp)], kernels
+
+
+def roots(setting: Setting, expr: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
+    """Candidate solutions of expr = 0. Callers check them, and choose."""
+    if expr.count(unknown) == 1 and (expr.is_Add or expr == unknown):
+        return _isolate(expr, sp.S.Zero, unknown)
+    found = []
+    factors, kernels = _factors_with(expr, [unknown])
+    for factor in factors:
+        holders = [symbol for symbol in factor.free_symbols if kernels.restored(symbol).has(unknown)]
+        if len(holders) == 1:
+            kernel = kernels.restored(holders[0])
+            for value in _polynomial_roots(sp.Poly(factor, holders[0])):
+                found += _invert(setting, kernel, setting.compact(kernels.restored(value)), unknown)
+        else:
+            found += _mixed_roots(setting, setting.compact(kernels.restored(factor)), unknown)
+    return found
+
+
+def _polynomial_roots(polynomial: sp.Poly) -> list[sp.Expr]:
+    if len(polynomial.terms()) == 2 or polynomial.degree() == 1:
+        return [(-polynomial.TC() / polynomial.LC()) ** sp.Rational(1, polynomial.degree())]
+    if polynomial.degree() == 2:
+        a, b, c = polynomial.all_coeffs()
+        return [(-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
+    return []
+
+
+def _invert(setting: Setting, kernel: sp.Expr, value: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
+    if kernel == unknown:
+        return [value]
+    if isinstance(kernel, sp.exp):
+        return roots(setting, kernel.args[0] + sp.log(setting.compact(1 / value)), unknown)
+    if isinstance(kernel, sp.log):
+        return roots(setting, kernel.args[0] - sp.exp(value), unknown)
+    if kernel.is_Pow and not kernel.exp.has(unknown):
+        return roots(setting, kernel.base - value ** (1 / kernel.exp), unknown)
+    if kernel.is_Pow and not kernel.base.has(unknown):
+        return roots(setting, kernel.exp - sp.log(value) / sp.log(kernel.base), unknown)
+    return []
+
+
+def _isolate(expr: sp.Expr, value: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
+    """Undo, one by one, the operations around an unknown that stands only once."""
+    while expr != unknown:
+        if expr.is_Add or expr.is_Mul:
+            other, expr = expr.as_independent(unknown, as_Add=(added := expr.is_Add))
+            value = value - other if added else value / other
+        elif isinstance(expr, sp.exp):
+            decays = expr.args[0].could_extract_minus_sign()
+            expr, value = (-expr.args[0], sp.log(1 / value)) if decays else (expr.args[0], sp.log(value))
+        elif isinstance(expr, sp.log):
+            expr, value = expr.args[0], sp.exp(value)
+        elif expr.is_Pow and expr.exp.has(unknown):
+            expr, value = expr.exp, sp.log(value) / sp.log(expr.base)
+        elif expr.is_Pow:
+            root = value ** (1 / expr.exp)
+            if expr.exp.is_even:
+                return _isolate(expr.base, root, unknown) + _isolate(expr.base, -root, unknown)
+            expr, value = expr.base, root
+        else:
+            return []
+    return [] if value.has(sp.zoo, sp.nan) else [value]
+
+
+def _mixed_roots(setting: Setting, expr: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
+    if expr.count(unknown) == 1:
+        return _isolate(expr, sp.S.Zero, unknown)
+    logs = [log for log in expr.atoms(sp.log) if log.has(unknown)]
+    weights = [derivative(expr, log) for log in logs] if logs and not expr.xreplace(dict.fromkeys(logs, 0)).has(unknown) else []
+    if weights and not any(weight.has(unknown) for weight in weights) and all((ratio := sp.cancel(weight / weights[0])).is_Integer and ratio for weight in weights):
+        product = sp.Mul(*(log.args[0] ** sp.cancel(w / weights[0]) for log, w in zip(logs, weights, strict=True)))
+        return roots(setting, product - sp.exp(-expr.xreplace(dict.fromkeys(logs, 0)) / weights[0]), unknown)
+    if any(integral.has(unknown) for integral in expr.atoms(sp.Integral)) or expr.count(unknown) > 3:
+        return []
+    free = sp.Dummy(real=True)
+    kernels = Kernels(expr, protect=lambda part: not part.has(unknown))
+    held = {symbol: kernel.xreplace({unknown: free}) for symbol, kernel in kernels.meanings.items() if kernel.has(unknown)}
+    equation = kernels.rational.xreplace(held | {unknown: free})
+    with suppress(OutOfTime, NotImplementedError):
+        solved = within(2, lambda: sp.solve(equation, free, check=False, simplify=False, rational=False))
+        # Both real branches of Lambert's function; the caller's checks discard what does not fit.
+        solved += [root.replace(sp.LambertW, lambda *a: sp.LambertW(a[0], -1)) for root in solved if root.has(sp.LambertW)]
+        return [kernels.restored(root) for root in dict.fromkeys(solved) if not root.has(sp.I, sp.CRootOf)]
+    return []
+
+
+def solve_system(
+    setting: Setting, equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], nonzero: Sequence[sp.Symbol]
+) -> list[Solution]:
+    """Solutions in which none of `nonzero` vanishes, by eliminating unknowns that enter linearly."""
+    if not unknowns:
+        return [{}]
+    reduced = [_essential(equation, unknowns, nonzero) for equation in equations]
+    options = [
+        (slope.has(*unknowns), sp.count_ops(equation), row, column)
+        for row, equation in enumerate(reduced)
+        for column, unknown in enumerate(unknowns)
+        if (slope := equation.diff(unknown)) != 0 and not slope.has(unknown)
+    ]
+    options += [
+        (True, 10**6, row, column)
+        for row, equation in enumerate(reduced)
+        for column, unknown in enumerate(unknowns)
+        if equation.free_symbols & set(unknowns) == {unknown}
+    ]
+    if not options:
+        raise NoClosedForm("its equations cannot be solved by elimination")
+    *_, row, column = min(options)
+    unknown, others = unknowns[column], [other for other in unknowns if other != unknowns[column]]
+    slope = reduced[row].diff(unknown)
+    values = roots(setting, reduced[row], unknown) if slope.has(unknown) else [-reduced[row].xreplace({unknown: 0}) / slope]
+    if not values:
+        raise NoClosedForm("its equation has no solution in elementary functions")
+    solutions = []
+    for value in map(setting.compact, values):
+        rest = [setting.compact(e.xreplace({unknown: value})) for index, e in enumerate(reduced) if index != row]
+        for solution in solve_system(setting, rest, others, nonzero) if value != 0 or unknown not in nonzero else ():
+            solutions.append(solution | {unknown: setting.compact(value.xreplace(solution))})
+    return solutions
+
+
+def _essential(equation: sp.Expr, unknowns: Sequence[sp.Symbol], nonzero: Sequence[sp.Symbol]) -> sp.Expr:
+    """The equation without the factors that cannot vanish."""
+    factors, kernels = _factors_with(equation, unknowns)
+    kept = [kernels.restored(factor) for factor in factors if factor not in nonzero]
+    if not kept:
+        raise NoClosedForm("it has no isolated solution with all of these states positive")
+    return sp.Mul(*kept)

@@ -1,0 +1,79 @@
+"""Critical values of a parameter, from an expression that vanishes there."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from symbolic.atoms import Mean
+from symbolic.closed_forms import checks
+from symbolic.closed_forms.formula import Assumption
+from symbolic.closed_forms.ledger import Ledger
+from symbolic.closed_forms.setting import NoClosedForm, Setting
+from symbolic.closed_forms.solving import roots
+
+# kind: (what it means, the subscript of its symbol)
+KINDS = {
+    "exists": ("where the orbit stops being positive", "0"),
+    "flip": ("where a multiplier of the orbit is -1", r"\mathrm{f}"),
+    "bound": ("where the comparison number is 1; a sufficient threshold", ""),
+    "sharp": ("where the invader neither grows nor declines; the sharp threshold", r"\mathrm{c}"),
+}
+
+
+def sign_changing_factors(setting: Setting, expr: sp.Expr) -> list[sp.Expr]:
+    """The parts of `expr` through whose zeros it can stop being a positive number."""
+    if setting.sign(expr):
+        return []
+    if expr.is_Mul:
+        return [part for factor in expr.args for part in sign_changing_factors(setting, factor)]
+    if expr.is_Pow:
+        return sign_changing_factors(setting, expr.base)
+    if isinstance(expr, sp.log):
+        return [setting.compact(expr.args[0] - 1)]
+    radicands = [power.base for power in expr.atoms(sp.Pow) if power.exp == sp.S.Half]
+    return [*(part for radicand in radicands for part in sign_changing_factors(setting, radicand)), expr]
+
+
+def add_threshold(
+    ledger: Ledger,
+    kind: str,
+    parameter: sp.Symbol,
+    equations: Sequence[sp.Expr],
+    assumptions: Iterable[Assumption] = (),
+    qualifier: str = "",
+) -> None:
+    """Add the root of any of `equations` that is in range and nearest to the parameter's value."""
+    setting = ledger.setting
+    holding = [e for e in (equation.xreplace(setting.abbreviations) for equation in equations) if e.has(parameter)]
+    if not holding:
+        return
+    if any(mean.has(parameter) for equation in holding for mean in equation.atoms(Mean)):
+        raise NoClosedForm(f"{parameter} stands inside a mean")
+    span, found = setting.ranges[parameter], []
+    for equation in holding:
+        for root in map(setting.compact, roots(setting, equation, parameter)):
+            if root not in (span.low, span.high) and _solves(setting, equation, parameter, root):
+                found.append(root)
+    if not found:
+        raise NoClosedForm(f"no root for {parameter} was found in elementary functions")
+
+    def distance(root: sp.Expr) -> tuple[bool, float]:
+        value = ledger.value(root)
+        return value is None or value not in span, math.inf if value is None else abs(value - setting.values[parameter])
+
+    meaning, subscript = KINDS[kind]
+    symbol = ledger.style.starred(parameter, subscript)
+    formula = ledger.add(f"{kind}.{parameter}", meaning, symbol, min(found, key=distance), assumptions, (), qualifier)
+    others = tuple(root for root in map(setting.plain, found) if root != formula.expr)
+    ledger.formulas[formula.key] = replace(formula, other_roots=others)
+    if formula.value is None or formula.value not in span:
+        ledger.notes.append(f"At these values {formula.key} is not inside {span}, so {parameter} does not reach it.")
+
+
+def _solves(setting: Setting, equation: sp.Expr, parameter: sp.Symbol, root: sp.Expr) -> bool:
+    """The residual at the root must be negligible beside the residual a little way off."""
+    means = {mean: sp.Rational(5 + index, 17) for index, mean in enumerate(equation.atoms(Mean))}
+    at_root, beside = (equation.xreplace({parameter: root * f}).xreplace(means) for f in (1, sp.Rational(1001, 1000)))
+    return checks.agrees(setting, [(beside + at_root / 1000, beside)])
