@@ -1,31 +1,46 @@
 """Why an integration stopped, in words that name the time and the likely cause."""
 
+import re
+
 from symbolic import limits
 from symbolic.errors import InputError, NoAnswer
 
 
 class IntegrationFailure(NoAnswer):
-    pass
+    def __init__(self, message: str, cause: str = "") -> None:
+        """`cause` is the message in a few words, with no numbers, for counting failures by kind."""
+        super().__init__(message)
+        self.cause = cause
+
+
+BLOW_UP = "blow-up"
+
+
+def cause_of(failure: Exception) -> str:
+    return getattr(failure, "cause", "") or re.split(r"[;:]|\.(?: |$)", str(failure))[0]
 
 
 def blow_up(time: float, state: str, size: float) -> IntegrationFailure:
     return IntegrationFailure(
         f"blow-up at t = {time:.9g}: {state} reached {size:.3g} and grows without bound. "
-        "Check the signs of the limiting terms, or stop before this time."
+        "Check the signs of the limiting terms, or stop before this time.",
+        BLOW_UP,
     )
 
 
 def not_finite(time: float, state: str, place: str = "the equation") -> IntegrationFailure:
     return IntegrationFailure(
         f"a non-finite value at t = {time:.9g}, in {place} for {state}. "
-        "The likely cause is a division by zero, or a logarithm or root of a negative number."
+        "The likely cause is a division by zero, or a logarithm or root of a negative number.",
+        "a non-finite value",
     )
 
 
 def collapse(time: float, step: float) -> IntegrationFailure:
     return IntegrationFailure(
         f"the step collapsed to {step:.2g} at t = {time:.9g}. The model is likely stiff there (rates that differ by "
-        "many orders), singular, or switching back and forth. Slow the fastest rate, or set it at its equilibrium."
+        "many orders), singular, or switching back and forth. Slow the fastest rate, or set it at its equilibrium.",
+        "too stiff, or singular",
     )
 
 

@@ -80,6 +80,13 @@ class Instance:
     def by_symbol(self) -> dict[sp.Symbol, Number]:
         return dict(zip(self.system.parameters, self.values, strict=True))
 
+    def lags_of(self, system: System) -> Sequence[Number]:
+        """The delays of a system made from this one, such as its tangent."""
+        if system is self.system:
+            return self.lags
+        by_lag = dict(zip(self.system.lags, self.lags, strict=True))
+        return [by_lag[lag] for lag in system.lags]
+
     def at_precision(self, arithmetic: Arithmetic, values: Mapping[str, Any] | None = None) -> "Instance":
         return Instance(self.model, {**self.overrides, **(values or {})}, arithmetic).repeated(self.cycles)
 

@@ -1,1 +1,1 @@
-"""x"""
+"""Claims, the search for counterexamples, and verdicts."""

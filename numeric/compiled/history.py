@@ -40,7 +40,7 @@ def look_back(
         inset = min(margin, 0.5 * h)
         latest = t + h - lag - (inset if h > 0.0 else margin)
         earliest = min(t - lag + inset, latest)
-        last = counters[PIECES] - (0 if latest > t else 1)
+        last = counters[PIECES] - 1
         piece = max(min(counters[CURSORS + term], last), 0)
         column = lagged[term] * at.lanes
         for stage in range(first_stage, end_stage):
@@ -58,7 +58,7 @@ def look_back(
                 piece += 1
             while piece > 0 and pieces[piece * width] > probe:
                 piece -= 1
-            row = piece * width
+            row = (last + 1 if probe > t else piece) * width
             x = (time - pieces[row]) / pieces[row + 1]
             if at.lanes == 1:
                 w[target] = interpolate(pieces, row + 2 + column, at.size, x)

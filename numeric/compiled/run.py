@@ -47,7 +47,7 @@ class Run:
         w[s.LONGEST_STEP] = w[s.LONGEST_STEP] if self.system.depends_on_time else math.inf
         values = np.array([instance.values for instance in instances]).T.ravel()
         w[at.parameters : at.parameters + len(values)] = values
-        w[at.lags : at.lags + at.terms] = self._lags(instances[0])
+        w[at.lags : at.lags + at.terms] = instances[0].lags_of(self.system)
         self.kernel.call(s.PREPARE, w.ctypes.data)
         self._lagged = np.array(self.system.lagged_states, dtype=np.int64)
         self.counters = np.zeros(s.CURSORS + at.terms, dtype=np.int64)
@@ -55,12 +55,6 @@ class Run:
         self.strobe = _NO_STROBE
         self._kept_from = math.inf
         self._watched_from = 0.0
-
-    def _lags(self, instance: Instance) -> Sequence[float]:
-        if self.system is instance.system:
-            return instance.lags
-        by_lag = dict(zip(instance.system.lags, instance.lags, strict=True))
-        return [by_lag[lag] for lag in self.system.lags]
 
     def section(self, offset: int) -> np.ndarray:
         """A view, shape (states, lanes), of one section of the work array."""

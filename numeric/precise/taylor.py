@@ -20,14 +20,17 @@ from symbolic.atoms import t
 from symbolic.codegen.arithmetic import Number
 from symbolic.codegen.functions import function_of
 from symbolic.errors import InputError, NoAnswer
+from symbolic.system import System
 
 MOST_STEPS = 500_000
 _STEPS_BETWEEN_CHECKS = 200
 
 
 class TaylorRun:
-    def __init__(self, instance: Instance, until: Number) -> None:
-        self.instance, self.system, self.until = instance, instance.system, until
+    def __init__(self, instance: Instance, until: Number, system: System | None = None) -> None:
+        """`system` replaces the instance's own."""
+        self.instance, self.system, self.until = instance, system or instance.system, until
+        self.lags = instance.lags_of(self.system)
         arithmetic = self.arithmetic = instance.arithmetic
         if instance.period and until / instance.period * len(instance.pulse_groups) > MOST_STEPS:
             raise InputError(f"at high precision a run is limited to {MOST_STEPS:,} pulses. Stop earlier.")
@@ -45,7 +48,7 @@ class TaylorRun:
     def _lay_history(self) -> None:
         tape = Tape((t,), self.instance.by_symbol, self.arithmetic)
         given = {index: tape.of(expr) for index, expr in enumerate(self.system.history) if expr is not None}
-        time = -max(self.instance.lags, default=0)
+        time = -max(self.lags, default=0)
         while time < -self.slack:
             tape.series[t][:] = []
             for order in range(self.order + 1):
@@ -66,7 +69,7 @@ class TaylorRun:
         self._starts.append(start)
         self._pieces.append(piece)
         if len(self._starts) % 256 == 0 and start > 0:
-            needed = max(bisect_right(self._starts, start - max(self.instance.lags, default=0)) - 2, 0)
+            needed = max(bisect_right(self._starts, start - max(self.lags, default=0)) - 2, 0)
             del self._starts[:needed], self._pieces[:needed]
 
     def _stops(self) -> Iterator[PulseGroup]:
@@ -98,7 +101,7 @@ class TaylorRun:
         if self.until - self.time <= step * MOST_STEPS:
             return
         self._check_size(1e3)
-        shortest = min((lag for lag in self.instance.lags if lag > 0), default=math.inf)
+        shortest = min((lag for lag in self.lags if lag > 0), default=math.inf)
         if step > 1e-5 * self.time and self.time > 1 or shortest < 2 * step:
             raise NoAnswer(
                 f"at t = {float(self.time):.9g} the run needs more than {MOST_STEPS:,} high-precision steps, none of "
@@ -115,7 +118,7 @@ class TaylorRun:
         tape, system, room = self._tape, self.system, stop - self.time
         piece = [[value] for value in self.state]
         sources = dict(zip(system.states, piece, strict=True))
-        for term, state, lag in zip(system.delayed, system.lagged_states, self.instance.lags, strict=True):
+        for term, state, lag in zip(system.delayed, system.lagged_states, self.lags, strict=True):
             sources[term] = piece[state]
             if lag > 0:
                 index = bisect_right(self._starts, self.time - lag + self.slack) - 1
@@ -178,7 +181,7 @@ class TaylorRun:
     def _fire(self, index: int) -> None:
         system = self.system
         before = []
-        for state, lag in zip(system.lagged_states, self.instance.lags, strict=True):
+        for state, lag in zip(system.lagged_states, self.lags, strict=True):
             piece = max(bisect_right(self._starts, self.time - lag - self.slack) - 1, 0)
             before.append(
                 horner(self._pieces[piece][state], self.time - lag - self._starts[piece]) if lag else self.state[state]

@@ -25,7 +25,7 @@ class Timeline:
         length = setting.number(self.period)
         times = [pulse.at if setting.number(pulse.at) > 0 else self.period for pulse in system.pulses]
         conditions = set().union(*(self._first_period(rate).atoms(sp.Rel) for rate in system.rates))
-        switches = [time for time in map(self._switch_time, sorted(conditions, key=str)) if time is not None]
+        switches = [time for time in map(self.switch_time, sorted(conditions, key=str)) if time is not None]
         events = [(time, (index,)) for index, time in enumerate(times)]
         events += [(time, ()) for time in switches if 0 < setting.number(time) < length] + [(self.period, ())]
         self.segments: list[Segment] = []
@@ -47,7 +47,7 @@ class Timeline:
             {Remainder(t / self.period, 1): t / self.period}
         )
 
-    def _switch_time(self, condition: sp.Rel) -> sp.Expr | None:
+    def switch_time(self, condition: sp.Rel) -> sp.Expr | None:
         level, t = condition.lhs - condition.rhs, self.setting.t
         if level.has(Remainder, sp.floor, *self.setting.system.states) or not level.is_polynomial(t):
             return None
@@ -57,7 +57,7 @@ class Timeline:
     def during(self, segment: Segment, expr: sp.Expr) -> sp.Expr:
         """`expr` with the branches that hold inside `segment`."""
         expr, middle = self._first_period(expr), {self.setting.t: (segment.start + segment.end) / 2}
-        known = [condition for condition in expr.atoms(sp.Rel) if self._switch_time(condition) is not None]
+        known = [condition for condition in expr.atoms(sp.Rel) if self.switch_time(condition) is not None]
         return expr.xreplace({c: sp.true if self.setting.number(c.xreplace(middle)) else sp.false for c in known})
 
     def pieced(self, pieces: list[sp.Expr]) -> sp.Expr:

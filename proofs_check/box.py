@@ -1,0 +1,44 @@
+"""The search box: a unit cube mapped onto parameter values and initial states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Side:
+    name: str
+    low: float
+    high: float
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.low > 0 and self.high >= 10 * self.low
+
+    def value(self, share: np.ndarray) -> np.ndarray:
+        spread = self.low * (self.high / self.low) ** share if self.logarithmic else self.low + (self.high - self.low) * share
+        return np.clip(spread, self.low, self.high)
+
+    def share(self, value: float) -> float:
+        if not self.low <= value <= self.high:
+            return np.nan
+        if self.logarithmic:
+            return float(np.log(value / self.low) / np.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Box:
+    sides: tuple[Side, ...]
+
+    def __len__(self) -> int:
+        return len(self.sides)
+
+    def columns(self, shares: np.ndarray) -> dict[str, np.ndarray]:
+        """From (points, sides) in the unit cube to an array of values for each name."""
+        return {side.name: side.value(shares[:, index]) for index, side in enumerate(self.sides)}
+
+    def points(self, shares: np.ndarray) -> list[dict[str, float]]:
+        """Rounded to twelve digits, so that a value in the model file maps to the cube and back unchanged."""
+        columns = self.columns(shares)
+        return [{name: float(f"{column[row]:.12g}") for name, column in columns.items()} for row in range(len(shares))]

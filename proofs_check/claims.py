@@ -1,0 +1,177 @@
+"""A claim of a model file, read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from numeric.instance import Instance
+from numeric.orbits.search import require_periodic
+from proofs_check.box import Box, Side
+from proofs_check.language import ClaimParser, Vocabulary, initial_symbol, parse_statement
+from proofs_check.statements import Always, Behaviour, Compare, Quantity, Statement, conjuncts, is_dynamic, leaves, symbols_in
+from symbolic.atoms import Delayed, t
+from symbolic.errors import InputError
+from symbolic.faces import Face, require_face
+from symbolic.model import Model, name_list
+from symbolic.parameters import constant
+from symbolic.printing.order import decimal_text
+from symbolic.printing.text import as_text
+from symbolic.reading import names
+from symbolic.reading.places import KeyPath
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    id: str
+    entry: Mapping[str, Any]  # as written
+    model: Model  # the system that it is about, with the claim's fixed values
+    face: Face
+    ties: Mapping[sp.Symbol, sp.Expr]  # parameters that follow from the others
+    hypotheses: tuple[Statement, ...]
+    conclusion: Statement
+    quantities: Mapping[sp.Symbol, Quantity]
+    box: Box
+    fixed: Mapping[str, str]  # values that differ from the file's
+    chosen_starts: bool  # it speaks of some initial states, not of all
+
+    @property
+    def while_positive(self) -> bool:
+        return bool(self.entry.get("while_positive"))
+
+    def is_cheap(self, statement: Statement) -> bool:
+        """Whether it is plain arithmetic on the parameters."""
+        return not is_dynamic(statement) and symbols_in(statement) <= set(self.model.system.parameters)
+
+
+def claim_ids(model: Model) -> list[str]:
+    ids = [entry["id"] for entry in model.as_tables().get("claims", [])]
+    for index, name in enumerate(ids):
+        if name in ids[:index]:
+            raise model.places.error(("claims", index, "id"), f"two claims have the id {name!r}. Rename one.")
+    return ids
+
+
+class ClaimReader:
+    def __init__(self, paper: Model, index: int, pinned: Mapping[str, str]) -> None:
+        """`pinned` values come from the command line, and take their names out of the search box."""
+        self.paper, self.path = paper, ("claims", index)
+        self.entry = paper.as_tables()["claims"][index]
+        with self.at("system"):
+            self.model = paper.auxiliary(self.entry["system"]) if "system" in self.entry else paper
+        self.known = [*self.model.parameters, *self.model.states]
+        self.fixed = {found: value for name, value in pinned.items() if (found := names.find(name, self.known))}
+        self.ties: dict[sp.Symbol, sp.Expr] = {}
+
+    def at(self, *keys: str | int) -> Any:
+        return self.paper.places.at(*self.path, *keys)
+
+    def read(self) -> Claim:
+        entry = self.entry
+        with self.at("absent"):
+            absent = [names.resolve(name, self.model.states, "a state") for name in name_list(entry.get("absent"))]
+            require_face(self.model.system, face := self.model.indices(absent))
+        vocabulary = Vocabulary(self.model, face, entry.get("let", {}))
+        for name in filter(self.model.scope().declares, vocabulary.macros):
+            raise self.paper.places.error((*self.path, "let", name), f"{name} is already declared. Choose another name.")
+        for name, text in entry.get("set", {}).items():
+            with self.at("set", name):
+                parser = ClaimParser(text, vocabulary)
+                self._set(names.resolve(name, self.known, "a parameter or a state"), parser.numeric(parser.whole()))
+        hypotheses = []
+        for index, text in enumerate(entry.get("assume", [])):
+            with self.at("assume", index):
+                hypotheses += [part for part in conjuncts(parse_statement(text, vocabulary)) if not self._ties(part)]
+                self._check(hypotheses, vocabulary)
+        chosen_starts = vocabulary.uses_initial or any(name in self.model.states for name in self.fixed)
+        with self.at("claim"):
+            conclusion = parse_statement(entry["claim"], vocabulary)
+            self._check([conclusion], vocabulary)
+        with self.at("set"):
+            model = self.model.with_values(self.fixed)
+        statements = [*hypotheses, conclusion]
+        if vocabulary.quantities or any(map(_needs_orbits, statements)):
+            require_periodic(Instance(model))
+        sides = self._sides(model)
+        chosen_starts |= any(side.name in model.states for side in sides)
+        starts_matter = any(is_dynamic(s) or symbols_in(s) & set(model.system.states) for s in statements)
+        if starts_matter or vocabulary.uses_initial:
+            sides += self._initial_sides(model, face, [side.name for side in sides])
+        else:
+            sides = [side for side in sides if side.name in model.parameters]
+        quantities = {symbol: quantity for quantity, symbol in vocabulary.quantities.items()}
+        box = Box(tuple(sides))
+        return Claim(entry["id"], entry, model, face, self.ties, tuple(hypotheses), conclusion, quantities, box, self.fixed, chosen_starts)
+
+    def _set(self, name: str, value: sp.Expr) -> None:
+        if value.is_number:
+            self.fixed[name] = decimal_text(value) if value.is_Rational and value.q in (2, 4, 8) else as_text(value)
+            return
+        value = value.xreplace(self.ties)
+        if name not in self.model.parameters or not value.free_symbols <= set(self.model.system.parameters) - {sp.Symbol(name)}:
+            raise InputError("give a number, or for a parameter an expression of the other parameters.")
+        self.ties = {symbol: tie.xreplace({sp.Symbol(name): value}) for symbol, tie in self.ties.items()}
+        self.ties[sp.Symbol(name)] = value
+
+    def _ties(self, hypothesis: Statement) -> bool:
+        """No sample meets an equation, so `tau == T` fixes tau instead."""
+        if not isinstance(hypothesis, Compare) or hypothesis.sign != "==":
+            return False
+        parameters = set(self.model.system.parameters)
+        for name, value in ((hypothesis.left, hypothesis.right), (hypothesis.right, hypothesis.left)):
+            free = name in parameters and name not in self.ties and name.name not in self.fixed
+            if free and value.xreplace(self.ties).free_symbols <= parameters - {name}:
+                self._set(name.name, value)
+                return True
+        return False
+
+    def _check(self, statements: list[Statement], vocabulary: Vocabulary) -> None:
+        system = self.model.system
+        functions = {s for q, s in vocabulary.quantities.items() if q.key.startswith(("map.", "flow.", "solution."))}
+        for leaf in (leaf for statement in statements for leaf in leaves(statement)):
+            inner = leaf.condition if isinstance(leaf, Always) else leaf
+            if any(side.has(Delayed) for c in leaves(inner) if isinstance(c, Compare) for side in (c.left, c.right)):
+                raise InputError("a delayed state cannot stand in a comparison. Use mean, sup or inf of it.")
+            varying = symbols_in(leaf) & {t, *system.states}
+            if varying and not symbols_in(leaf) & functions:
+                name = min(map(str, varying))
+                raise InputError(f"{name} varies in time. Put it inside always, limit, mean or sup, or write initial(x).")
+            stray = symbols_in(inner) - {t, *system.states, *system.parameters, *vocabulary.quantities.values()}
+            if stray := stray - set(map(initial_symbol, system.names)):
+                raise InputError(f"{stray.pop()} has no meaning here.")
+
+    def _sides(self, model: Model) -> list[Side]:
+        root: KeyPath = ("systems", self.entry["system"]) if "system" in self.entry else ()
+        tables = [((*root, "search"), self.model.as_tables().get("search", {})), ((*self.path, "search"), self.entry.get("search", {}))]
+        sides = {}
+        for path, table in tables:
+            for written, ends in table.items():
+                with self.paper.places.at(*path, written):
+                    name = names.resolve(written, self.known, "a parameter or a state")
+                    sides[name] = _side(model, name, *(float(constant(end)) for end in ends))
+        return [side for name, side in sides.items() if name not in self.fixed and sp.Symbol(name) not in self.ties]
+
+    def _initial_sides(self, model: Model, face: Face, taken: list[str]) -> list[Side]:
+        """A decade either way, for states given by a plain number and with no history of their own."""
+        start, sides = abs(Instance(model).initial(missing=1.0)), []
+        for index, state in enumerate(model.system.states):
+            plain = model.initial.get(state, sp.S.One).is_number and model.system.history[index] is None
+            if plain and index not in face and state.name not in (*taken, *self.fixed):
+                size = start[index] or start.max() / 10 or 1.0
+                sides.append(Side(state.name, float(f"{size / 10:.12g}"), float(f"{size * 10:.12g}")))
+        return sides
+
+
+def _needs_orbits(statement: Statement) -> bool:
+    finite = [isinstance(s, Compare | Always) or (isinstance(s, Behaviour) and s.name == "positive") for s in leaves(statement)]
+    return not all(finite)
+
+
+def _side(model: Model, name: str, low: float, high: float) -> Side:
+    if not low < high:
+        raise InputError("the lower end must come first, and differ from the upper. To fix a value, use `set`.")
+    allowed = model.parameters[name].range if name in model.parameters else None
+    if allowed and not allowed.ends[0] <= low < high <= allowed.ends[1]:
+        raise InputError(f"this reaches outside the range {allowed} of {name}. Narrow it.")
+    return Side(name, low, high)

@@ -1,0 +1,1 @@
+"""Whether a statement holds at one point of the search box."""

@@ -1,0 +1,175 @@
+"""One point of a claim's box, and the orbits found there."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from numeric.instance import Instance
+from numeric.orbits.floquet import block_exponents, growth_floor
+from numeric.orbits.orbit import Orbit
+from numeric.orbits.search import Effort, OrbitSearch, no_orbit, polished, time_unit
+from proofs_check.claims import Claim
+from proofs_check.judging.outcome import CLEAR, Excluded
+from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number
+from symbolic.codegen.functions import evaluate
+from symbolic.errors import InputError, NoAnswer
+from symbolic.faces import Face
+from symbolic.linearisation import Block, blocks
+from symbolic.model import Model
+
+
+class Found:
+    """An orbit, with the growth per period of each block of its linearisation computed on demand."""
+
+    def __init__(self, point: "Point", orbit: Orbit) -> None:
+        self.point, self.orbit, self.face = point, orbit, orbit.face
+        self.blocks = blocks(orbit.instance.system, orbit.face)
+        self._growth: dict[Block, float] = {}
+        self._precise: dict[Arithmetic, Found] = {}
+
+    def growth(self, block: Block) -> float:
+        if block not in self._growth:
+            try:
+                rate = block_exponents(self.orbit, block)[0].real
+            except NoAnswer:
+                if not (rate := growth_floor(self.orbit, block)) > 0:
+                    raise
+            self._growth[block] = float(rate) * time_unit(self.orbit.instance)
+        return self._growth[block]
+
+    def invaders(self, base: Face) -> list[Block]:
+        """The absent blocks, apart from those that `base` holds at zero."""
+        return [block for block in self.blocks if block.states[0] in self.face and not base.issuperset(block.states)]
+
+    def transversal(self, base: Face) -> float:
+        return max(map(self.growth, self.invaders(base)), default=-math.inf)
+
+    @cached_property
+    def within(self) -> float:
+        return max((self.growth(block) for block in self.blocks if block.states[0] not in self.face), default=-math.inf)
+
+    def largest(self, base: Face) -> float:
+        outward = self.transversal(base)
+        return outward if outward > CLEAR else max(outward, self.within)
+
+    def is_stable(self, base: Face) -> bool:
+        return self.largest(base) < -CLEAR
+
+    def at(self, arithmetic: Arithmetic) -> "Found":
+        if not arithmetic.precise:
+            return self
+        if arithmetic not in self._precise:
+            instance = self.point.at(arithmetic).repeated(self.orbit.instance.cycles)
+            self._precise[arithmetic] = Found(self.point, polished(self.orbit, instance))
+        return self._precise[arithmetic]
+
+    def describe(self) -> str:
+        instance = self.orbit.instance
+        kind = "equilibrium" if instance.period is None else "periodic orbit"
+        kind = f"{instance.cycles}-cycle" if instance.cycles > 1 else kind
+        if not self.orbit.present:
+            return "state with all absent"
+        return f"{kind} without {instance.system.label(self.face)}" if self.face else f"positive {kind}"
+
+    def rate_text(self, growth: float) -> str:
+        if self.orbit.instance.period is None:
+            return f"growth rate {growth / time_unit(self.orbit.instance):.6g}"
+        return f"multiplier {math.exp(growth):.7g}" if abs(growth) < 500 else f"multiplier exp({growth:.4g})"
+
+    @property
+    def command(self) -> tuple[str, ...]:
+        system = self.orbit.instance.system
+        options = ["--absent", system.label(self.face).replace(" ", "")] if self.face else []
+        options += ["--periods", str(self.orbit.instance.cycles)] if self.orbit.instance.cycles > 1 else []
+        near = ",".join(f"{system.names[index]}={self.orbit.start[index]:.5g}" for index in self.orbit.present)
+        return "orbit", *options, *(["--near", near] if near else [])
+
+
+class Point:
+    def __init__(self, claim: Claim, values: Mapping[str, float], effort: Effort, model: Model | None = None) -> None:
+        """`model` stands in for the claim's own, with exact values."""
+        self.claim, self.values, self.effort, self.model = claim, values, effort, model or claim.model
+        self.system = self.model.system
+        self._instances: dict[Arithmetic, Instance] = {}
+        self.found: list[Found] = []
+        self._searches: dict[tuple[Face, int], OrbitSearch] = {}
+        self._pending: dict[Face, Iterator[Found]] = {}
+
+    def at(self, arithmetic: Arithmetic) -> Instance:
+        if arithmetic not in self._instances:
+            try:
+                instance = Instance(self.model, self.values, arithmetic)
+                if self.claim.ties:
+                    tied = {s.name: evaluate(tie, instance.by_symbol, arithmetic) for s, tie in self.claim.ties.items()}
+                    instance = instance.at_precision(arithmetic, tied)
+            except InputError as error:
+                raise Excluded(str(error)) from None
+            for parameter, value in zip(self.model.parameters.values(), instance.values, strict=True):
+                tied_here = parameter.name in instance.overrides and parameter.name not in self.values
+                allowed = parameter.assumed if tied_here else parameter.range
+                if not math.isfinite(value) or (allowed and float(value) not in allowed):
+                    raise Excluded(f"{parameter.name} is outside its range")
+            self._instances[arithmetic] = instance
+        return self._instances[arithmetic]
+
+    @property
+    def instance(self) -> Instance:
+        return self.at(DOUBLE)
+
+    def start(self, arithmetic: Arithmetic = DOUBLE) -> Number:
+        """The initial state, with the claim's absent states at zero."""
+        absent = {self.system.names[index]: 0.0 for index in self.claim.face}
+        try:
+            state = self.at(arithmetic).at_precision(arithmetic, absent).initial(missing=1.0)
+        except InputError as error:
+            raise Excluded(str(error)) from None
+        if self._starts_positive and state.min() < 0:
+            raise Excluded("the initial state is negative")
+        return state
+
+    @cached_property
+    def _starts_positive(self) -> bool:
+        return all(not expr.is_number or expr >= 0 for expr in self.model.initial.values()) and not any(
+            side.low < 0 for side in self.claim.box.sides if side.name in self.model.states
+        )
+
+    def search(self, face: Face, cycles: int = 1) -> OrbitSearch:
+        if (face, cycles) not in self._searches:
+            self._searches[face, cycles] = OrbitSearch(self.instance.repeated(cycles), face, self.effort)
+        return self._searches[face, cycles]
+
+    def _noted(self, orbit: Orbit) -> Found:
+        for known in self.found:
+            if known.face == orbit.face and np.allclose(known.orbit.start, orbit.start, rtol=1e-6, atol=0):
+                return known
+        self.found.append(Found(self, orbit))
+        return self.found[-1]
+
+    def orbit_near(self, face: Face, guesses: Sequence[np.ndarray | Orbit], cycles: int = 1) -> Found | None:
+        orbit = next(self.search(face, cycles).orbits(guesses, only_guesses=True), None)
+        return self._noted(orbit) if orbit else None
+
+    def orbits(self, face: Face) -> Iterator[Found]:
+        """Those of one period on `face`, searching further only as more are asked for."""
+        pending = self._pending.setdefault(face, map(self._noted, self.search(face).orbits()))
+        given: list[Found] = []
+        while True:
+            known = (f for f in self.found if f.face == face and f.orbit.instance.cycles == 1 and f not in given)
+            if (found := next(known, None) or next(pending, None)) is None:
+                return
+            if found not in given and found.orbit.instance.cycles == 1:
+                given.append(found)
+                yield found
+
+    def preferred(self, face: Face) -> Found:
+        """The first that is stable within the face, or else the first."""
+        first = None
+        for found in self.orbits(face):
+            if found.within < CLEAR:
+                return found
+            first = first or found
+        if first is None:
+            raise no_orbit(self.instance, face)
+        return first

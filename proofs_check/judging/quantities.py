@@ -1,0 +1,149 @@
+"""Numerical values of the quantities in a claim. Most keys of `derive` are computed without their formulas."""
+
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+
+from numeric.compiled.run import Run
+from numeric.orbits.floquet import block_exponents, growth_rate
+from numeric.orbits.search import system_for_runs
+from numeric.precise.taylor import TaylorRun
+from proofs_check.judging.point import Found, Point
+from proofs_check.language import PARAMETER_KEYS, initial_symbol
+from proofs_check.statements import Quantity
+from symbolic.atoms import Mean, t
+from symbolic.closed_forms.derivation import derive_formulas
+from symbolic.closed_forms.formula import Formula
+from symbolic.codegen.arithmetic import Arithmetic, Array, Number
+from symbolic.codegen.functions import evaluate
+from symbolic.errors import NoAnswer
+from symbolic.faces import Face
+from symbolic.model import Model
+
+
+class NoFurtherChoice(NoAnswer):
+    pass
+
+
+@lru_cache(maxsize=64)
+def _derived(model: Model, face: Face, solve: tuple[str, ...]) -> dict[str, Formula]:
+    return derive_formulas(model, face, solve).formulas
+
+
+def formula_for(model: Model, quantity: Quantity) -> Formula:
+    kind, name = quantity.key.split(".")
+    formulas = _derived(model, quantity.face, (name,) if kind in PARAMETER_KEYS else ())
+    if quantity.key not in formulas:
+        raise NoAnswer(f"{quantity.key} has no closed form to compare with")
+    return formulas[quantity.key]
+
+
+def solution_at(point: Point, arithmetic: Arithmetic, time: Number) -> Array:
+    """The state at `time` from the point's initial state: by the compiled route, or by Taylor series."""
+    system, start = system_for_runs(point.system, point.claim.face), point.start(arithmetic)
+    if not arithmetic.precise:
+        return Run([point.instance], 1e-12, time, system).start(start).advance(time, point.effort.steps).state[:, 0]
+    instance = point.at(arithmetic).at_precision(arithmetic, dict(zip(system.names, start, strict=True)))
+    return np.array(TaylorRun(instance, arithmetic.number(time), system).finish())
+
+
+class Values:
+    """Evaluates expressions at a point. Where there are several orbits or roots, `choice` counts through them."""
+
+    def __init__(self, point: Point, arithmetic: Arithmetic, choice: int = 0) -> None:
+        self.point, self.arithmetic, self.choice = point, arithmetic, choice
+        self.instance = point.at(arithmetic)
+        self._constants: dict[sp.Symbol, Number] = {}
+        self.used: list[Found] = []
+
+    def __call__(self, expr: sp.Expr, moment: dict[sp.Symbol, Number] | None = None) -> Number:
+        """`moment` gives t and, for a run, the states; a state that it leaves out has its initial value."""
+        values = {**self.instance.by_symbol, **(moment or {})}
+        for symbol in _ordered_symbols(expr):
+            if symbol not in values:
+                values[symbol] = self._value(symbol, values.get(t))
+        return evaluate(expr, values, self.arithmetic)
+
+    def _value(self, symbol: sp.Symbol, time: Number) -> Number:
+        if symbol in self._constants:
+            return self._constants[symbol]
+        quantity = self.point.claim.quantities.get(symbol)
+        if quantity is None:
+            system = self.point.system
+            index = system.states.index(symbol) if symbol in system.states else list(map(initial_symbol, system.names)).index(symbol)
+            value = self.point.start(self.arithmetic)[index]
+        elif quantity.key.startswith(("solution.", "flow.")):
+            index, is_flow = min(quantity.states), quantity.key.startswith("flow.")
+            if is_flow:
+                return solution_at(self.point, self.arithmetic, time)[index]
+            return self._orbit(quantity.face).orbit(self.arithmetic.array([time]))[0, index]
+        else:
+            value = self._key(quantity) if quantity.kind == "key" else self._on_orbit(quantity.kind, quantity)
+        self._constants[symbol] = value
+        return value
+
+    def _orbit(self, face: Face) -> Found:
+        found: Found | None = self.point.preferred(face)
+        if self.choice:
+            others = (other for other in self.point.orbits(face) if other is not self.point.preferred(face))
+            found = next(islice(others, self.choice - 1, None), None)
+        if found is None:
+            raise NoFurtherChoice
+        self.used.append(found)
+        return found.at(self.arithmetic)
+
+    def _on_orbit(self, kind: str, quantity: Quantity) -> Number:
+        orbit = self._orbit(quantity.face).orbit
+        if kind in ("growth_rate", "multiplier"):
+            rate = growth_rate(orbit, quantity.states)
+            return rate if kind == "growth_rate" else self._multiplier(rate)
+        expr = quantity.expr if quantity.expr is not None else self.point.system.states[min(quantity.states)]
+        return {"mean": orbit.mean, "inf": orbit.infimum}.get(kind, orbit.supremum)(expr)
+
+    def _multiplier(self, exponent: Number) -> Number:
+        if self.instance.period is None:
+            raise NoAnswer("a model with no period has growth rates, not multipliers")
+        multiplier = self.arithmetic.exp(exponent * self.instance.period)
+        if abs(multiplier.imag) > 1e-9 * abs(multiplier):
+            raise NoAnswer("the multiplier is not real")
+        return multiplier.real
+
+    def _key(self, quantity: Quantity) -> Number:
+        kind = quantity.key.split(".")[0]
+        if kind in ("mean", "supremum", "growth_rate"):
+            return self._on_orbit(kind, quantity)
+        if kind == "fixed_point":
+            return self._orbit(quantity.face).orbit.start[min(quantity.states)]
+        if kind == "map" and self.instance.period is not None:
+            if self.choice:
+                raise NoFurtherChoice
+            return solution_at(self.point, self.arithmetic, self.instance.period)[min(quantity.states)]
+        if kind == "multiplier":
+            found, index = self._orbit(quantity.face), min(quantity.states)
+            block = next(block for block in found.blocks if index in block.states)
+            rank = 0 if index in found.face or block.delayed else block.states.index(index)
+            return self._multiplier(block_exponents(found.orbit, block)[rank])
+        return self._by_formula(formula_for(self.point.claim.model, quantity), quantity.face)
+
+    def _by_formula(self, formula: Formula, face: Face) -> Number:
+        def value(expr: sp.Basic) -> Number:
+            means = {mean: self._orbit(face).orbit.mean(mean.args[0]) for mean in expr.atoms(Mean)}
+            return evaluate(expr, {**self.instance.by_symbol, **means}, self.arithmetic)
+
+        for assumption in formula.assumptions:
+            condition = assumption.condition
+            if condition is None or condition.has(*self.point.system.states) and not condition.has(Mean):
+                continue
+            gap = value(condition.lhs - condition.rhs)
+            if not (abs(gap) < 1e-12 if condition.rel_op == "==" else condition.func(float(gap), 0) if gap == gap else False):
+                raise NoAnswer(f"the formula for {formula.key} assumes {assumption.text}")
+        if self.choice > len(formula.other_roots):
+            raise NoFurtherChoice
+        return value((formula.concrete, *formula.other_roots)[self.choice])
+
+
+@lru_cache(maxsize=4096)
+def _ordered_symbols(expr: sp.Expr) -> list[sp.Symbol]:
+    return sorted(expr.free_symbols, key=str)

@@ -1,0 +1,169 @@
+"""Long runs, in ever longer stages, and the orbits that they lead to."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from numeric.compiled.run import Run
+from numeric.compiled.trajectory import Pieces
+from numeric.failures import BLOW_UP, cause_of
+from numeric.orbits.orbit import Orbit
+from numeric.orbits.search import system_for_runs, time_unit
+from proofs_check.judging.outcome import CLEAR, Excluded
+from proofs_check.judging.point import Found, Point
+from proofs_check.judging.quantities import Values
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import DOUBLE
+from symbolic.errors import NoAnswer
+from symbolic.faces import Face, largest_face_within, starved
+
+NEAR = 0.05  # Closer than this to a stable orbit, and closing in, a run is taken to be bound for it.
+ARRIVED = 1e-5
+_FIRST_PERIODS, _STAGES, _STROBE = 32, 6, 32
+
+
+@dataclass(frozen=True)
+class Window:
+    lowest: np.ndarray
+    highest: np.ndarray
+    end: np.ndarray
+    pieces: Pieces | None
+
+    @property
+    def size(self) -> np.ndarray:
+        return np.maximum(abs(self.lowest), abs(self.highest))
+
+
+def sampled(pieces: Pieces, point: Point) -> dict[sp.Symbol, np.ndarray]:
+    """t and the states at five times inside each step."""
+    shares = np.tile([0.001, 0.25, 0.5, 0.75, 0.999], len(pieces.starts))
+    index = np.repeat(np.arange(len(pieces.starts)), 5)
+    states = dict(zip(point.system.states, pieces.within(index, shares).T, strict=True))
+    return {t: pieces.starts[index] + shares * pieces.lengths[index], **states}
+
+
+class Journey:
+    """A run within the face `base`. After each stage, `earlier` and `later` are its last two quarters."""
+
+    def __init__(self, point: Point, base: Face, start: np.ndarray, keep_pieces: bool = False) -> None:
+        self.point, self.base, self.start, self.keep_pieces = point, base, start, keep_pieces
+        self.unit = time_unit(point.instance)
+        self.periods = 4 * math.ceil((_FIRST_PERIODS + min(8 * point.instance.lags.max(initial=0) / self.unit, 4000)) / 4)
+        self.peak = abs(start)
+        self.trouble: str | None = None
+        self.blew_up = False
+        self.closest: tuple[float, Found] | None = None  # a stable orbit that the run is closing in on
+
+    def stages(self) -> Iterator["Journey"]:
+        point, last = self.point, self.periods * 4 ** (_STAGES - 1)
+        run = self.run = Run([point.instance], 1e-7, self.unit, system_for_runs(point.system, self.base))
+        run.start(self.start).strobe = np.zeros((_STROBE, len(self.start)))
+        while self.periods <= last:
+            try:
+                self._window(0.5, keep=False)
+                self.earlier, self.later = self._window(0.75, self.keep_pieces), self._window(1.0, self.keep_pieces)
+            except Excluded:
+                raise
+            except NoAnswer as failure:
+                self.blew_up = cause_of(failure) == BLOW_UP
+                spent = run.steps >= point.effort.steps
+                self.trouble = "the run did not settle in the steps allowed" if spent else cause_of(failure)
+                return
+            yield self
+            if 4 * run.steps > point.effort.steps:
+                break
+            self.periods *= 4
+        self.trouble = "the run did not settle"
+
+    def _window(self, share: float, keep: bool) -> Window:
+        run = self.run.watch().record() if keep else self.run.watch()
+        try:
+            run.advance(max(share * self.periods * self.unit, run.time + self.unit), self.point.effort.steps)
+        finally:
+            lowest, _, highest = (values[:, 0] for values in run.extremes())
+            self.peak = np.maximum(self.peak, highest)
+            self._check_sign(lowest)
+        return Window(lowest, highest, run.state[:, 0].copy(), run.pieces() if keep else None)
+
+    def _check_sign(self, lowest: np.ndarray) -> None:
+        negative = (lowest < -1e-4 * self.peak) & (self.start >= 0)
+        if negative.any() and self.point.claim.while_positive:
+            raise Excluded("a population turned negative")
+        if negative.any():
+            raise NoAnswer(f"{self.point.system.label(np.flatnonzero(negative))} turned negative")
+
+    def range_of(self, expr: sp.Expr, window: Window) -> tuple[float, float]:
+        if expr in self.point.system.states:
+            index = self.point.system.states.index(expr)
+            return window.lowest[index], window.highest[index]
+        assert window.pieces is not None
+        values = Values(self.point, DOUBLE)(expr, sampled(window.pieces, self.point))
+        return np.min(values), np.max(values)
+
+    def limit_sets(self) -> Iterator[tuple[Found, float]]:
+        """Orbits near the end of this stage that positive solutions tend to, or are; and how far off the run is."""
+        cycles = self._cycles()
+        for face in self._likely_faces():
+            try:
+                found = self._orbit_on(face, cycles)
+                distance = math.inf if found is None else self._distance(found)
+                if found and found.orbit.is_nonnegative and (face == self.base or found.is_stable(self.base)):
+                    if face == self.base and distance > ARRIVED and not found.within < -CLEAR:
+                        distance = math.inf
+                    if distance < math.inf:
+                        self.closest = distance, found
+                    yield found, distance
+            except NoAnswer:
+                continue
+
+    def _likely_faces(self) -> list[Face]:
+        """Take the states that are falling, fastest first, as absent: all of them, then fewer."""
+        ratios = np.nan_to_num(self.later.size / self.earlier.size)
+        falling = [int(i) for i in np.argsort(ratios) if ratios[i] < 1 - 1e-6 and i not in self.base]
+        # A state that has fallen little, and hardly falls now, is more likely settling than dying.
+        dying = sum(ratios[i] < 0.7 or self.later.size[i] < 1e-3 * self.peak[i] for i in falling)
+        counts = sorted(range(len(falling) + 1), key=lambda count: (abs(count - dying), -count))
+        faces = (largest_face_within(self.point.system, self.base | set(falling[:count])) for count in counts)
+        return [face for face in dict.fromkeys(faces) if not starved(self.point.system, face)]
+
+    def _cycles(self) -> int:
+        if self.point.instance.period is None:
+            return 1
+        samples = np.roll(self.run.strobe, -round(self.run.time / self.unit), axis=0)
+        lasting = (self.later.size > 0.7 * self.earlier.size) & (self.later.size > 0)
+        samples = samples[:, lasting] / self.later.size[lasting]
+        gaps = [abs(samples[-1] - samples[-1 - k]).max(initial=0) for k in range(1, 17)]
+        return next((k for k, gap in enumerate(gaps, 1) if gaps[0] > 1e-4 and gap < 1e-3 * gaps[0]), 1)
+
+    def _orbit_on(self, face: Face, cycles: int) -> Found | None:
+        for known in self.point.found:
+            if known.face == face and self._gap(known, self.later.end) < NEAR:
+                return known
+        search = self.point.search(face, cycles)
+        guesses: list[np.ndarray | Orbit] = [self.later.end]
+        if search.delayed and self.point.instance.period is not None:
+            self.run.record().advance(self.run.time + cycles * self.unit, 2 * self.point.effort.steps)
+            guesses.insert(0, search.recorded(self.run.pieces()))
+        return self.point.orbit_near(face, guesses, cycles)
+
+    def _gap(self, found: Found, state: np.ndarray) -> float:
+        orbit = found.orbit
+        starts = orbit(np.arange(orbit.instance.cycles) * self.unit) if orbit.instance.cycles > 1 else orbit.start[None]
+        sizes = orbit.sizes.max(axis=0, initial=0)
+        return float((abs(starts - state)[:, orbit.present] / sizes).max(axis=1, initial=0).min())
+
+    def _distance(self, found: Found) -> float:
+        """Infinite unless the run is closing in, with each absent state falling as fast as the linearisation says."""
+        now, before = self._gap(found, self.later.end), self._gap(found, self.earlier.end)
+        if now > max(before, ARRIVED / 10):
+            return math.inf
+        absent = [index for index in found.face - self.base if self.later.size[index] > 0]
+        if not absent:
+            return now
+        expected = found.transversal(self.base) / found.orbit.instance.cycles * self.periods / 4
+        falls = np.log(self.later.size[absent] / self.earlier.size[absent])
+        left = float((self.later.size[absent] / self.peak[absent]).max())
+        return max(now, left) if falls.max() < max(0.5 * expected, -3.0) or left < 1e-12 else math.inf

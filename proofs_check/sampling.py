@@ -1,0 +1,82 @@
+"""Points of the unit cube that meet the hypotheses that are plain arithmetic, tested many thousands at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from numeric.instance import Instance
+from proofs_check.claims import Claim
+from proofs_check.judging.comparisons import margins
+from symbolic.codegen.functions import evaluate
+
+MOST_DRAWS = 2**18
+
+
+class Sampler:
+    def __init__(self, claim: Claim, seed: int) -> None:
+        self.claim, self.seed, self.size = claim, seed, len(claim.box)
+        self.generator = np.random.default_rng(seed)
+        self.cheap = [hypothesis for hypothesis in claim.hypotheses if claim.is_cheap(hypothesis)]
+        self._usual = Instance(claim.model).by_symbol
+        self.drawn = 0
+        self.outside = np.empty((0, self.size))  # some points that fail the hypotheses
+
+    def margin(self, shares: np.ndarray) -> np.ndarray:
+        columns = self.claim.box.columns(shares)
+        values = {symbol: columns.get(symbol.name, usual) for symbol, usual in self._usual.items()}
+        least = np.ones(len(shares))
+        with np.errstate(all="ignore"):
+            values |= {symbol: evaluate(tie, values) for symbol, tie in self.claim.ties.items()}
+            for hypothesis in self.cheap:
+                least = np.minimum(least, margins(hypothesis, lambda expr: evaluate(expr, values)))
+            for symbol in self.claim.ties:
+                low, high = self.claim.model.parameters[symbol.name].assumed.ends
+                least = np.where((values[symbol] >= low) & (values[symbol] <= high), least, -1.5)
+        return np.nan_to_num(least, nan=-2.0)
+
+    def everywhere(self) -> Iterator[np.ndarray]:
+        """Blocks of a scrambled Sobol sequence."""
+        from scipy.stats import qmc
+
+        sequence = qmc.Sobol(self.size, rng=self.seed)
+        yield sequence.random(256)
+        while sequence.num_generated < MOST_DRAWS:
+            yield sequence.random(sequence.num_generated)
+
+    def inside(self) -> Iterator[np.ndarray]:
+        """Points one by one; when the sequence runs out, those that a climb into a thin region finds."""
+        best = np.empty((0, self.size))
+        for block in self.everywhere():
+            self.drawn += len(block)
+            margin = self.margin(block)
+            self.outside = np.concatenate([self.outside, block[margin < -1e-12]])[:512]
+            yield from block[margin >= -1e-12]
+            best = np.concatenate([best, block[np.argsort(-margin)[:64]]])
+        yield from self._climb(best) if self.cheap or self.claim.ties else ()
+
+    def _climb(self, points: np.ndarray) -> Iterator[np.ndarray]:
+        """Each point goes uphill until it is inside, and then wanders there."""
+        margin, spread = self.margin(points), np.full(len(points), 0.1)
+        for round_number in range(1, 6001):
+            moving = self.generator.random(points.shape) < max(0.3, 1 / self.size)
+            trial = np.clip(points + moving * spread[:, None] * self.generator.standard_normal(points.shape), 0, 1)
+            new = self.margin(trial)
+            better = (new > margin) | (new > 0)
+            points, margin = np.where(better[:, None], trial, points), np.where(better, new, margin)
+            spread = np.clip(spread * np.where(better, 1.6, 0.85), 1e-9, 0.5)
+            if round_number % 300 == 0:
+                if not (margin > 0).any():
+                    return
+                yield from points[margin > 0]
+
+    def near_edge(self, inside: np.ndarray) -> np.ndarray:
+        """Bisect from each point towards one that is outside, stopping at various distances from the edge."""
+        if not len(self.outside) or not len(inside):
+            return inside[:0]
+        outside = self.outside[self.generator.integers(len(self.outside), size=len(inside))]
+        depths = self.generator.integers(4, 14, size=len(inside))
+        for depth in range(14):
+            middle = (inside + outside) / 2
+            meets, active = (self.margin(middle) > 0)[:, None], (depth < depths)[:, None]
+            inside, outside = np.where(meets & active, middle, inside), np.where(~meets & active, middle, outside)
+        return inside

@@ -1,0 +1,148 @@
+"""The search for a counterexample to one claim: spread out, go to the edges, then follow the margin down."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from proofs_check import tasks, witnesses
+from proofs_check.claims import Claim
+from proofs_check.sampling import Sampler
+from proofs_check.tasks import Job, Sample
+from proofs_check.verdicts import Coverage, Witness
+
+BATCH = 48
+MOST_CONFIRMATIONS = 6
+Judged = tuple[np.ndarray, Sample]
+
+
+class Refuted(Exception):
+    def __init__(self, witness: Witness) -> None:
+        self.witness = witness
+
+
+class Search:
+    """The points tried depend on the seed alone, not on the number of workers."""
+
+    def __init__(self, job: Job, claim: Claim, samples: int, seed: int, executor: Executor, workers: int) -> None:
+        self.job, self.claim, self.wanted = job, claim, samples if len(claim.box) else 1
+        self.executor, self.workers = executor, workers
+        self.sampler = Sampler(claim, seed)
+        self.generator = np.random.default_rng([seed, 1])
+        self.judged: list[Judged] = []
+        self.confirmations = 0
+
+    def ask(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self.executor.submit(tasks.on_claim, self.job, function, *arguments).result()
+
+    @property
+    def holding(self) -> list[Judged]:
+        return [(share, sample) for share, sample in self.judged if sample.meets and sample.holds]
+
+    @property
+    def suspects(self) -> list[Sample]:
+        """Points that seem to break the claim, with nothing that could be confirmed."""
+        return [sample for _, sample in self.judged if sample.meets and sample.holds is False]
+
+    @property
+    def undecided(self) -> Counter[str]:
+        return Counter(s.reason for _, s in self.judged if s.meets is None or (s.meets and s.holds is None))
+
+    def _samples(self, shares: np.ndarray, regardless: bool = False) -> list[Sample]:
+        points = self.claim.box.points(shares)
+        size = max(1, math.ceil(len(points) / self.workers))
+        futures = [
+            self.executor.submit(tasks.on_claim, self.job, tasks.judge_points, points[start : start + size], regardless)
+            for start in range(0, len(points), size)
+        ]
+        return [sample for future in futures for sample in future.result()]
+
+    def _judge(self, points: Iterable[np.ndarray]) -> list[Judged]:
+        rows = list(points)
+        shares = np.array(rows).reshape(len(rows), len(self.claim.box))
+        new = list(zip(shares, self._samples(shares), strict=True))
+        self.judged += new
+        # A clear failure near the middle of the box is the easiest to confirm, and to read.
+        failures = sorted((j for j in new if j[1].refutes), key=lambda j: (j[1].margin > -1e-3, np.sum((j[0] - 0.5) ** 2)))
+        for share, _ in failures[: min(2, MOST_CONFIRMATIONS - self.confirmations)]:
+            self.confirmations += 1
+            if witness := self.ask(witnesses.confirmed, self.claim.box.points(share[None])[0]):
+                raise Refuted(witness)
+        return new
+
+    def run(self) -> None:
+        """Raises Refuted as soon as a counterexample is confirmed."""
+        usual = witnesses.usual_values(self.claim)
+        own = np.array([side.share(usual[side.name]) for side in self.claim.box.sides])
+        if not np.isnan(own).any():
+            self._judge([own])
+        if len(self.claim.box):
+            self._spread()
+            self._judge(self.sampler.near_edge(np.array([s for s, _ in self.holding[: self.wanted // 6]])))
+            self._bisect()
+            self._descend(lambda sample: sample.margin, self.holding)
+
+    def _spread(self) -> None:
+        stream = self.sampler.inside()
+        while len(self.holding) < self.wanted and len(self.judged) < 12 * self.wanted:
+            if len(self.suspects) + self.undecided.total() > max(self.wanted, 2 * BATCH):
+                return
+            if not self._judge(islice(stream, min(BATCH, 8 + self.wanted - len(self.holding)))):
+                break
+        if len(self.holding) < self.wanted:
+            self._enter_thin_region()
+
+    def _enter_thin_region(self) -> None:
+        """For hypotheses that take an orbit to test: climb their margin, then multiply the points found."""
+        self._descend(lambda sample: -sample.premise_margin, [] if self.holding else self.judged, until=0.0)
+        for _ in range(2 * math.ceil(self.wanted / BATCH)):
+            if not 0 < len(self.holding) < self.wanted or len(self.judged) < 12 * self.wanted:
+                return
+            self._judge(self._around([share for share, _ in self.holding], 0.05, BATCH))
+
+    def _bisect(self) -> None:
+        """Close in on the edge of costly hypotheses, and on the threshold of an "if and only if"."""
+        decided = [(s, sample) for s, sample in self.judged if sample.meets is False or sample.holds]
+        first = [share for share, sample in decided if sample.meets and sample.side is not False]
+        second = [share for share, sample in decided if sample.side is False]
+        second = second or [share for share, sample in decided if not sample.meets and sample.premise_margin > -1]
+        pairs = list(zip(first, second[: max(2, self.wanted // 24)], strict=False))
+        for _ in range(9 if pairs else 0):
+            middles = self._judge((inside + outside) / 2 for inside, outside in pairs)
+            pairs = [
+                (middle, outside) if sample.meets and sample.side is not False else (inside, middle)
+                for (inside, outside), (middle, sample) in zip(pairs, middles, strict=True)
+            ]
+
+    def _around(self, parents: list[np.ndarray], spread: float, count: int) -> np.ndarray:
+        """Neighbours of `parents`, at several distances, that pass the cheap hypotheses."""
+        centres = np.array(parents)[self.generator.integers(len(parents), size=30 * count)]
+        steps = self.generator.standard_normal(centres.shape) * spread * 3 ** self.generator.uniform(-1, 1, (len(centres), 1))
+        trials = np.clip(centres + steps, 0, 1)
+        return trials[self.sampler.margin(trials) > 0][:count]
+
+    def _descend(self, height: Callable[[Sample], float], start: list[Judged], until: float = 1e-5) -> None:
+        """An evolution strategy that keeps the four lowest points, for as long as the lowest keeps falling."""
+        best = sorted(start, key=lambda judged: height(judged[1]))[:4]
+        if len({height(sample) for _, sample in start}) < 2:
+            return
+        spread, idle = 0.15, 0
+        cheap = self.claim.is_cheap(self.claim.conclusion)
+        for _ in range(60 if cheap else 14):
+            lowest = height(best[0][1])
+            if lowest < until or idle >= (10 if cheap else 3):
+                return
+            new = self._judge(self._around([share for share, _ in best], spread, 16))
+            best = sorted(best + [j for j in new if j[1].holds or until == 0], key=lambda judged: height(judged[1]))[:4]
+            fell = height(best[0][1]) < lowest - 0.03 * abs(lowest)
+            spread, idle = (spread * 0.85, 0) if fell else (spread * 0.5, idle + 1)
+
+    def coverage(self) -> Coverage | None:
+        """How much of the region where the conclusion holds the hypotheses cover."""
+        samples = self._samples(next(self.sampler.everywhere())[: max(16, self.wanted // 2)], regardless=True)
+        holding = [sample for sample in samples if sample.holds and sample.meets is not None]
+        return Coverage(len(holding), sum(bool(sample.meets) for sample in holding)) if holding else None

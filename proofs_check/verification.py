@@ -1,0 +1,136 @@
+"""From the claims of a model file to their verdicts."""
+
+import pickle
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+
+from numeric import workers as pools
+from proofs_check import tasks, witnesses
+from proofs_check.claims import Claim, claim_ids
+from proofs_check.proofs import prove
+from proofs_check.search import Refuted, Search
+from proofs_check.statements import Logic, is_dynamic
+from proofs_check.tasks import Job
+from proofs_check.verdicts import Verdict, Witness
+from symbolic import limits
+from symbolic.errors import InputError
+from symbolic.model import Model
+from symbolic.reading import names
+
+SAMPLES = 240
+Progress = Callable[[int, int], None]
+
+
+def verify_claims(
+    paper: Model,
+    chosen: Sequence[str],
+    pinned: Mapping[str, str],
+    samples: int,
+    seed: int,
+    workers: int | None,
+    progress: Progress,
+) -> list[Verdict]:
+    jobs = _jobs(paper, chosen, pinned)
+    if not (isinstance(samples, int) and 1 <= samples <= limits.SAMPLES and isinstance(seed, int) and seed >= 0):
+        raise InputError(f"samples must be a whole number from 1 to {limits.SAMPLES:,}, and seed one from 0 up.")
+    count = pools.worker_count(workers)
+    executor, done = pools.processes(count), []
+    progress(0, len(jobs))
+
+    def decide(job: Job) -> Verdict:
+        verdict = _verdict(paper, job, samples, seed, executor, count)
+        done.append(verdict)
+        progress(len(done), len(jobs))
+        return verdict
+
+    if count == 1:
+        return list(map(decide, jobs))
+    # A thread for each claim in hand only hands out points, so that no worker waits between rounds.
+    with ThreadPoolExecutor(count + 1) as threads:
+        try:
+            return list(threads.map(decide, jobs))
+        except BaseException:
+            threads.shutdown(wait=False, cancel_futures=True)
+            pools.abandon(executor)
+            raise
+
+
+def _jobs(paper: Model, chosen: Sequence[str], pinned: Mapping[str, str]) -> list[Job]:
+    """Every claim is read before any is checked, so that a slip in the last does not cost a whole run."""
+    ids = claim_ids(paper)
+    if not ids:
+        raise paper.places.error((), "there are no [[claims]] to verify. `pulsedyn new` writes an example.")
+    for name in chosen:
+        if name not in ids:
+            raise paper.places.error((), f"there is no claim {name!r}. {names.suggestion(name, ids)}")
+    data = pickle.dumps(paper)
+    jobs = [Job(data, index, tuple(pinned.items())) for index, name in enumerate(ids) if name in chosen or not chosen]
+    known = [name for job in jobs for model in [tasks.claim_of(job).model] for name in (*model.parameters, *model.states)]
+    for name in pinned:
+        with paper.places.at():
+            names.resolve(name, set(known), "a parameter or a state of these claims")
+    return jobs
+
+
+def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor, workers: int) -> Verdict:
+    claim = tasks.claim_of(job)
+    search, witness = Search(job, claim, samples, seed, executor, workers), None
+    try:
+        search.run()
+    except Refuted as refutation:
+        witness = refutation.witness
+    holding, suspects, unknown = len(search.holding), search.suspects, search.undecided
+    entry = claim.entry
+    result = Verdict(
+        claim.id, "undecided", holding + len(suspects), "", entry.get("statement", ""), entry.get("note", ""), dict(unknown)
+    )
+    if witness:
+        return _refutation(result, paper, job, claim, witness)
+    if suspects:
+        evidence = f"{_points(len(suspects))} seem to break it, but none could be confirmed: {suspects[0].reason}"
+        return replace(result, evidence=evidence)
+    if not holding and not unknown:
+        tried = max(search.sampler.drawn, len(search.judged)) if not search.judged[1:] else len(search.judged)
+        return replace(result, verdict="vacuous", evidence=f"none of {_points(tried)} meets the hypotheses")
+    conditions = search.ask(prove) if holding else None
+    left_open = f"; {unknown.total()} undecided ({unknown.most_common(1)[0][0]})" if unknown else ""
+    if conditions is None and unknown.total() > holding:
+        return replace(result, evidence=f"it holds at {_points(holding)}{left_open}")
+    shown = next((share for share, sample in search.holding if sample.measurable), None)
+    if shown is not None:
+        result = replace(result, agreement=search.ask(witnesses.agreement, claim.box.points(shown[None])[0]))
+    if conditions is not None:
+        given = f" where {', '.join(conditions)}" if conditions else ""
+        return replace(result, verdict="proved", evidence=f"an identity{given}; also checked at {_points(holding)}")
+    sufficient = claim.hypotheses and is_dynamic(claim.conclusion) and len(claim.box)
+    if sufficient and not (isinstance(claim.conclusion, Logic) and claim.conclusion.word == "iff"):
+        result = replace(result, conservativeness=search.coverage())
+    evidence = f"no counterexample in {_points(holding)}{left_open}"
+    return replace(result, verdict="supported", evidence=evidence if len(claim.box) else search.holding[0][1].reason)
+
+
+def _points(count: int) -> str:
+    return f"{count:,} point{'s' * (count != 1)}"
+
+
+def _refutation(result: Verdict, paper: Model, job: Job, claim: Claim, witness: Witness) -> Verdict:
+    def command(name: str, model: str, options: Sequence[str], values: Mapping[str, str]) -> str:
+        settings = [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
+        return shlex.join(["pulsedyn", name, model, *options, *settings])
+
+    origin, inspect = paper.places.origin, None
+    if witness.command:
+        system = f"{origin}::{claim.entry['system']}" if "system" in claim.entry else origin
+        inspect = command(witness.command[0], system, witness.command[1:], witness.settings)
+    own = {name: value for name, value in job.pinned if names.find(name, claim.fixed)}
+    return replace(
+        result,
+        verdict="refuted",
+        evidence=witness.reason,
+        witness=witness.parameters,
+        initial=witness.initial or None,
+        reproduce=command("verify", origin, ["--claim", claim.id], own | dict(witness.pinned)),
+        inspect=inspect,
+    )
