@@ -76,7 +76,9 @@ def switch_times(instance: Instance, switches: Sequence[Switch], start: Number, 
         found = []
         for low, high in pairwise(times):
             if high - low > instance.slack:
-                turns = phases(instance.arithmetic, _spaced(instance, low, high, 17), (low + high) / 2, *instance.values)
+                turns = phases(
+                    instance.arithmetic, _spaced(instance, low, high, 17), (low + high) / 2, *instance.values
+                )
                 count = 65 + 40 * sum(float(abs(np.diff(turn)).sum()) for turn in turns if np.ndim(turn))
                 if not count < MOST_SAMPLES:
                     raise InputError("the forcing switches too often in this run. Give the model its period.")

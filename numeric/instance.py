@@ -54,11 +54,15 @@ class Instance:
         for index, phase in enumerate(phases):
             period: Number = self.period
             if not -1e-15 * period <= phase <= period * (1 + 1e-15):
-                message = f"the pulse at {float(phase):g} is outside the period. Give a time from 0 to {float(period):g}."
+                message = (
+                    f"the pulse at {float(phase):g} is outside the period. Give a time from 0 to {float(period):g}."
+                )
                 raise error(("pulses", index, "at"), message)
         for term, lag in zip(self.system.delayed, lags, strict=True):
             if not -1e-15 * (self.period or 0) <= lag < math.inf:
-                users = [name for name, rate in zip(self.system.names, self.system.rates, strict=True) if rate.has(term)]
+                users = [
+                    name for name, rate in zip(self.system.names, self.system.rates, strict=True) if rate.has(term)
+                ]
                 raise error(
                     ("equations", users[0]) if users else ("pulses",),
                     f"{as_text(term)} has a negative delay or none that is finite ({float(lag):g}): at t = 0 it would "

@@ -16,7 +16,11 @@ class Side:
         return self.low > 0 and self.high >= 10 * self.low
 
     def value(self, share: np.ndarray) -> np.ndarray:
-        spread = self.low * (self.high / self.low) ** share if self.logarithmic else self.low + (self.high - self.low) * share
+        spread = (
+            self.low * (self.high / self.low) ** share
+            if self.logarithmic
+            else self.low + (self.high - self.low) * share
+        )
         return np.clip(spread, self.low, self.high)
 
     def share(self, value: float) -> float:

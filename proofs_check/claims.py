@@ -10,7 +10,17 @@ from numeric.instance import Instance
 from numeric.orbits.search import require_periodic
 from proofs_check.box import Box, Side
 from proofs_check.language import ClaimParser, Vocabulary, initial_symbol, parse_statement
-from proofs_check.statements import Always, Behaviour, Compare, Quantity, Statement, conjuncts, is_dynamic, leaves, symbols_in
+from proofs_check.statements import (
+    Always,
+    Behaviour,
+    Compare,
+    Quantity,
+    Statement,
+    conjuncts,
+    is_dynamic,
+    leaves,
+    symbols_in,
+)
 from symbolic.atoms import Delayed, t
 from symbolic.errors import InputError
 from symbolic.faces import Face, require_face
@@ -74,7 +84,9 @@ class ClaimReader:
             require_face(self.model.system, face := self.model.indices(absent))
         vocabulary = Vocabulary(self.model, face, entry.get("let", {}))
         for name in filter(self.model.scope().declares, vocabulary.macros):
-            raise self.paper.places.error((*self.path, "let", name), f"{name} is already declared. Choose another name.")
+            raise self.paper.places.error(
+                (*self.path, "let", name), f"{name} is already declared. Choose another name."
+            )
         for name, text in entry.get("set", {}).items():
             with self.at("set", name):
                 parser = ClaimParser(text, vocabulary)
@@ -102,14 +114,28 @@ class ClaimReader:
             sides = [side for side in sides if side.name in model.parameters]
         quantities = {symbol: quantity for quantity, symbol in vocabulary.quantities.items()}
         box = Box(tuple(sides))
-        return Claim(entry["id"], entry, model, face, self.ties, tuple(hypotheses), conclusion, quantities, box, self.fixed, chosen_starts)
+        return Claim(
+            entry["id"],
+            entry,
+            model,
+            face,
+            self.ties,
+            tuple(hypotheses),
+            conclusion,
+            quantities,
+            box,
+            self.fixed,
+            chosen_starts,
+        )
 
     def _set(self, name: str, value: sp.Expr) -> None:
         if value.is_number:
             self.fixed[name] = decimal_text(value) if value.is_Rational and value.q in (2, 4, 8) else as_text(value)
             return
         value = value.xreplace(self.ties)
-        if name not in self.model.parameters or not value.free_symbols <= set(self.model.system.parameters) - {sp.Symbol(name)}:
+        if name not in self.model.parameters or not value.free_symbols <= set(self.model.system.parameters) - {
+            sp.Symbol(name)
+        }:
             raise InputError("give a number, or for a parameter an expression of the other parameters.")
         self.ties = {symbol: tie.xreplace({sp.Symbol(name): value}) for symbol, tie in self.ties.items()}
         self.ties[sp.Symbol(name)] = value
@@ -136,14 +162,19 @@ class ClaimReader:
             varying = symbols_in(leaf) & {t, *system.states}
             if varying and not symbols_in(leaf) & functions:
                 name = min(map(str, varying))
-                raise InputError(f"{name} varies in time. Put it inside always, limit, mean or sup, or write initial(x).")
+                raise InputError(
+                    f"{name} varies in time. Put it inside always, limit, mean or sup, or write initial(x)."
+                )
             stray = symbols_in(inner) - {t, *system.states, *system.parameters, *vocabulary.quantities.values()}
             if stray := stray - set(map(initial_symbol, system.names)):
                 raise InputError(f"{stray.pop()} has no meaning here.")
 
     def _sides(self, model: Model) -> list[Side]:
         root: KeyPath = ("systems", self.entry["system"]) if "system" in self.entry else ()
-        tables = [((*root, "search"), self.model.as_tables().get("search", {})), ((*self.path, "search"), self.entry.get("search", {}))]
+        tables = [
+            ((*root, "search"), self.model.as_tables().get("search", {})),
+            ((*self.path, "search"), self.entry.get("search", {})),
+        ]
         sides = {}
         for path, table in tables:
             for written, ends in table.items():
@@ -164,7 +195,10 @@ class ClaimReader:
 
 
 def _needs_orbits(statement: Statement) -> bool:
-    finite = [isinstance(s, Compare | Always) or (isinstance(s, Behaviour) and s.name == "positive") for s in leaves(statement)]
+    finite = [
+        isinstance(s, Compare | Always) or (isinstance(s, Behaviour) and s.name == "positive")
+        for s in leaves(statement)
+    ]
     return not all(finite)
 
 

@@ -94,8 +94,14 @@ class ClaimParser(Parser):
             return super().named(name)
         if name in _CALLS:
             return self.nested(lambda: self._call(name))
-        if name not in FUNCTIONS and name not in self.scope.bound and not names.find(name, [*self.scope.declared, "t", "pi"]):
-            raise InputError(f"{name}(...) is not known. {names.suggestion(name, [*_CALLS, *FUNCTIONS, *self.scope.declared])}")
+        if (
+            name not in FUNCTIONS
+            and name not in self.scope.bound
+            and not names.find(name, [*self.scope.declared, "t", "pi"])
+        ):
+            raise InputError(
+                f"{name}(...) is not known. {names.suggestion(name, [*_CALLS, *FUNCTIONS, *self.scope.declared])}"
+            )
         return super().named(name)
 
     def _macro(self, name: str) -> Any:
@@ -112,11 +118,15 @@ class ClaimParser(Parser):
 
     def _quantity(self, quantity: Quantity, label: str) -> sp.Symbol:
         known = self.vocabulary.quantities
-        return known.setdefault(quantity, sp.Symbol(label + "'" * sum(s.name.rstrip("'") == label for s in known.values())))
+        return known.setdefault(
+            quantity, sp.Symbol(label + "'" * sum(s.name.rstrip("'") == label for s in known.values()))
+        )
 
     def _key(self, kind: str, name: str) -> sp.Symbol:
         if kind not in (*STATE_KEYS, *PARAMETER_KEYS):
-            raise InputError(f"{kind}.{name} is not a key of derive. {names.suggestion(kind, STATE_KEYS + PARAMETER_KEYS)}")
+            raise InputError(
+                f"{kind}.{name} is not a key of derive. {names.suggestion(kind, STATE_KEYS + PARAMETER_KEYS)}"
+            )
         face, states = self.vocabulary.face, frozenset[int]()
         if kind in PARAMETER_KEYS:
             name = names.resolve(name, self.model.parameters, "a parameter")

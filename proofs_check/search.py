@@ -67,7 +67,9 @@ class Search:
         new = list(zip(shares, self._samples(shares), strict=True))
         self.judged += new
         # A clear failure near the middle of the box is the easiest to confirm, and to read.
-        failures = sorted((j for j in new if j[1].refutes), key=lambda j: (j[1].margin > -1e-3, np.sum((j[0] - 0.5) ** 2)))
+        failures = sorted(
+            (j for j in new if j[1].refutes), key=lambda j: (j[1].margin > -1e-3, np.sum((j[0] - 0.5) ** 2))
+        )
         for share, _ in failures[: min(2, MOST_CONFIRMATIONS - self.confirmations)]:
             self.confirmations += 1
             if witness := self.ask(witnesses.confirmed, self.claim.box.points(share[None])[0]):
@@ -121,7 +123,11 @@ class Search:
     def _around(self, parents: list[np.ndarray], spread: float, count: int) -> np.ndarray:
         """Neighbours of `parents`, at several distances, that pass the cheap hypotheses."""
         centres = np.array(parents)[self.generator.integers(len(parents), size=30 * count)]
-        steps = self.generator.standard_normal(centres.shape) * spread * 3 ** self.generator.uniform(-1, 1, (len(centres), 1))
+        steps = (
+            self.generator.standard_normal(centres.shape)
+            * spread
+            * 3 ** self.generator.uniform(-1, 1, (len(centres), 1))
+        )
         trials = np.clip(centres + steps, 0, 1)
         return trials[self.sampler.margin(trials) > 0][:count]
 
@@ -143,6 +149,6 @@ class Search:
 
     def coverage(self) -> Coverage | None:
         """How much of the region where the conclusion holds the hypotheses cover."""
-        samples = self._samples(next(self.sampler.everywhere())[: max(16, self.wanted // 2)], regardless=True)
+        samples = self._samples(next(self.sampler.everywhere())[: max(16, self.wanted)], regardless=True)
         holding = [sample for sample in samples if sample.holds and sample.meets is not None]
         return Coverage(len(holding), sum(bool(sample.meets) for sample in holding)) if holding else None

@@ -56,6 +56,13 @@ def judge_points(claim: Claim, points: Sequence[Mapping[str, float]], regardless
         if result is None:
             samples.append(Sample(premise.truth, premise.margin, None, 0.0, premise.reason, False, None, False))
         else:
-            rest = (result.truth, result.margin, result.reason, case.is_counterexample, result.side, bool(result.measure))
+            rest = (
+                result.truth,
+                result.margin,
+                result.reason,
+                case.is_counterexample,
+                result.side,
+                bool(result.measure),
+            )
             samples.append(Sample(premise.truth, premise.margin, *rest))
     return samples

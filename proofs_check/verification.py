@@ -67,7 +67,9 @@ def _jobs(paper: Model, chosen: Sequence[str], pinned: Mapping[str, str]) -> lis
             raise paper.places.error((), f"there is no claim {name!r}. {names.suggestion(name, ids)}")
     data = pickle.dumps(paper)
     jobs = [Job(data, index, tuple(pinned.items())) for index, name in enumerate(ids) if name in chosen or not chosen]
-    known = [name for job in jobs for model in [tasks.claim_of(job).model] for name in (*model.parameters, *model.states)]
+    known = [
+        name for job in jobs for model in [tasks.claim_of(job).model] for name in (*model.parameters, *model.states)
+    ]
     for name in pinned:
         with paper.places.at():
             names.resolve(name, set(known), "a parameter or a state of these claims")
@@ -84,7 +86,13 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
     holding, suspects, unknown = len(search.holding), search.suspects, search.undecided
     entry = claim.entry
     result = Verdict(
-        claim.id, "undecided", holding + len(suspects), "", entry.get("statement", ""), entry.get("note", ""), dict(unknown)
+        claim.id,
+        "undecided",
+        holding + len(suspects),
+        "",
+        entry.get("statement", ""),
+        entry.get("note", ""),
+        dict(unknown),
     )
     if witness:
         return _refutation(result, paper, job, claim, witness)

@@ -138,7 +138,9 @@ class Model:
 
     def indices(self, states: Names) -> frozenset[int]:
         with self.places.at():
-            return frozenset(self.states.index(names.resolve(name, self.states, "a state")) for name in name_list(states))
+            return frozenset(
+                self.states.index(names.resolve(name, self.states, "a state")) for name in name_list(states)
+            )
 
     def parameter_name(self, name: str) -> str:
         with self.places.at():

@@ -47,7 +47,9 @@ class Range:
 
     def __contains__(self, value: sp.Expr | float) -> bool:
         low, high = self.ends if isinstance(value, float) else (self.low, self.high)
-        return bool((value > low if self.low_open else value >= low) and (value < high if self.high_open else value <= high))
+        return bool(
+            (value > low if self.low_open else value >= low) and (value < high if self.high_open else value <= high)
+        )
 
     def __str__(self) -> str:
         return f"{'[('[self.low_open]}{as_text(self.low)}, {as_text(self.high)}{'])'[self.high_open]}"

@@ -49,7 +49,9 @@ class System:
     @cached_property
     def delayed(self) -> tuple[Delayed, ...]:
         terms = set().union(*(expr.atoms(Delayed) for expr in self.expressions))
-        return tuple(sorted(terms, key=lambda term: (sp.default_sort_key(term.args[1]), self.states.index(term.args[0]))))
+        return tuple(
+            sorted(terms, key=lambda term: (sp.default_sort_key(term.args[1]), self.states.index(term.args[0])))
+        )
 
     @cached_property
     def lags(self) -> tuple[sp.Expr, ...]:

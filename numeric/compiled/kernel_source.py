@@ -54,15 +54,18 @@ class KernelSource:
         operations |= {slots.PULSE + index: self._pulse(pulse.values) for index, pulse in enumerate(self.system.pulses)}
         body = [f"t, h = w[{slots.TIME}], w[{slots.STEP}]", "inside = t + 0.5 * h"]
         body += [_block(f"if operation == {code}:", [*lines, "return"]) for code, lines in operations.items()]
-        return "\n\n".join(
-            [
-                _HEADER,
-                f"@njit(forceinline={nodes < _INLINE_NODES}, **INNER)",
-                _block("def slope(w, k, z, t, inside):", self._slope()),
-                "@cfunc(types.void(types.int64, types.CPointer(types.float64)), cache=CACHE, **OPTIONS)",
-                _block("def kernel(operation, w):", body),
-            ]
-        ).replace(")\n\ndef", ")\ndef") + "\n"
+        return (
+            "\n\n".join(
+                [
+                    _HEADER,
+                    f"@njit(forceinline={nodes < _INLINE_NODES}, **INNER)",
+                    _block("def slope(w, k, z, t, inside):", self._slope()),
+                    "@cfunc(types.void(types.int64, types.CPointer(types.float64)), cache=CACHE, **OPTIONS)",
+                    _block("def kernel(operation, w):", body),
+                ]
+            ).replace(")\n\ndef", ")\ndef")
+            + "\n"
+        )
 
     def _cell(self, section: int, index: int, shift: str = "") -> str:
         return f"w[{shift}{section + index * self.at.lanes}{' + lane' * (self.at.lanes > 1)}]"
@@ -76,19 +79,22 @@ class KernelSource:
     def _copy(self, target: int, source: int, count: int) -> list[str]:
         return self._each([f"w[{target} + i] = w[{source} + i]"], count)
 
-    def _assign(self, targets: Sequence[str], values: Sequence[sp.Expr], z: str, share: bool = True) -> list[str]:
-        """Set `targets` in every lane, from the trial state and the delayed values at offset `z`."""
+    def _assign(self, targets: Sequence[str], values: Sequence[sp.Expr], z: str, at_start: bool = False) -> list[str]:
+        """Set `targets` in every lane, from the delayed values at offset `z` and the trial or the starting state."""
         system, at = self.system, self.at
         names = {t: "t", inside: "inside", sp.pi: "PI"}
         used = set().union(*(value.free_symbols for value in values))
         waves = {expr: symbol for expr, symbol in self.terms.waves.items() if symbol in used}
         first_lane = _KernelText(names | {s: f"w[{at.parameters + i * at.lanes}]" for i, s in enumerate(self.stored)})
         shared = [f"u{index} = {first_lane(expr)}" for index, expr in enumerate(waves)]
-        shared += [f"now{j} = w[{at.lags + j}] == 0.0" for j, d in enumerate(system.delayed) if any(v.has(d) for v in values)]
+        shared += [
+            f"now{j} = w[{at.lags + j}] == 0.0" for j, d in enumerate(system.delayed) if any(v.has(d) for v in values)
+        ]
         names |= {symbol: f"u{index}" for index, symbol in enumerate(waves.values())}
         names |= {symbol: self._cell(at.parameters, index) for index, symbol in enumerate(self.stored)}
         names |= {state: f"y{index}" for index, state in enumerate(system.states)}
-        lines = [f"y{i} = {self._cell(at.trial, i)}" for i, state in enumerate(system.states) if state in used]
+        section = at.state if at_start else at.trial
+        lines = [f"y{i} = {self._cell(section, i)}" for i, state in enumerate(system.states) if state in used]
         lagged = {}
         for j, (term, state) in enumerate(zip(system.delayed, system.lagged_states, strict=True)):
             if any(value.has(term) for value in values):
@@ -96,7 +102,7 @@ class KernelSource:
                 names[lagged[term]] = f"z{j}"
                 lines += [f"z{j} = {self._cell(0, j, z + ' + ')}", f"z{j} = y{state} if now{j} else z{j}"]
         common = []
-        if share:
+        if not at_start:
             values = [value.xreplace(lagged) for value in values]
             if not any(value.has(sp.Piecewise) for value in values):
                 common, values = sp.cse(values, sp.numbered_symbols("common "), order="none")
@@ -127,7 +133,9 @@ class KernelSource:
         return f"w[{self.at.slopes + stage * self.at.row} + i]"
 
     def _sum(self, weights: Iterable[float]) -> str:
-        return " + ".join(f"{float(weight)!r} * {self._slope_of(stage)}" for stage, weight in enumerate(weights) if weight)
+        return " + ".join(
+            f"{float(weight)!r} * {self._slope_of(stage)}" for stage, weight in enumerate(weights) if weight
+        )
 
     def _stage(self, stage: int) -> list[str]:
         line = f"w[{self.at.trial} + i] = w[{self.at.state} + i] + h * ({self._sum(tableau.A[stage])})"
@@ -138,7 +146,8 @@ class KernelSource:
         lines = [line for stage in range(1, tableau.END + 1) for line in self._stage(stage)]
         sizes = [magnitude(rate) for rate in self.terms.rates]
         targets = [self._cell(at.errors, index) for index in range(len(sizes))]
-        lines += ["t += h", *self._assign(targets, sizes, str(self._delayed_row(tableau.END)), share=False)]
+        # At the start, which is sound: a wild trial state must not excuse its own error.
+        lines += self._assign(targets, sizes, str(self._delayed_row(1)), at_start=True)
         # The error is relative, so tiny populations keep their digits. It has two floors: the rounding error
         # of the rate, and, for a state that starts the step at exactly zero, a small share of the largest state.
         lines += [f"rtol, floor0 = w[{slots.RTOL}], w[{slots.ZERO_FLOOR}]"]
@@ -149,8 +158,11 @@ class KernelSource:
             f"weight = h / (rtol * size + {_ROUNDING!r} * h * w[{at.errors} + i])",
             f"e5 = ({self._sum(tableau.E5)}) * weight",
             f"e3 = ({self._sum(tableau.E3)}) * weight",
-            "e5 *= e5",
-            f"error = e5 * e5 / (e5 + 0.01 * e3 * e3 + 1e-300) + 0.0 * (new + {self._slope_of(tableau.END)})",
+            # Near the edge of stability e5 passes through zero while the error is large. The gap between the two
+            # slopes at the end of the step is of the same order, and does not vanish with it.
+            f"gap = 0.04 * ({self._slope_of(tableau.END)} - {self._slope_of(tableau.END - 1)}) * weight",
+            "e5, e3 = e5 * e5 + gap * gap, e3 * e3",
+            "error = e5 * e5 / (e5 + 0.01 * e3 + 1e-300) + 0.0 * (e3 + new)",
         ]
         if self.terms.branch != 0:
             # Across a switch the pair's estimate means nothing; a first-order bound takes its place.

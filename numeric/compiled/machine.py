@@ -12,7 +12,12 @@ from numba.extending import intrinsic
 Pointer = Any
 inner = njit(error_model="numpy", fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 inlined = njit(
-    error_model="numpy", fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+    error_model="numpy",
+    fastmath={"contract"},
+    _nrt=False,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    forceinline=True,
 )
 
 

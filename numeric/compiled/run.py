@@ -120,7 +120,7 @@ class Run:
         self.work[s.UNTIL], plan = until, self.schedule
         mark = self.time, self.steps
         while True:
-            last_step = mark[1] + STEPS_BETWEEN_CHECKS if most_steps is None else most_steps
+            last_step = min(mark[1] + STEPS_BETWEEN_CHECKS, most_steps or 2**62)
             status = self._loop(
                 *(self.kernel.address, self.work, self._offsets, self.counters, self._history, self._lagged),
                 *(plan.phases, plan.pulses, plan.once, self.strobe, last_step),
@@ -129,7 +129,7 @@ class Run:
                 return self
             if status == s.FULL:
                 self._make_room()
-            elif status == s.PAUSED and most_steps is None and self._will_finish(mark[0], until):
+            elif status == s.PAUSED and last_step != most_steps and self._will_finish(mark[0], until):
                 mark = self.time, self.steps
             else:
                 raise self._failure(status)
@@ -147,7 +147,9 @@ class Run:
         first = self._first_needed(self._kept_from)
         kept = self._history[first : self.counters[s.PIECES]]
         if 2 * kept.nbytes > MOST_HISTORY_BYTES:
-            raise NoAnswer(f"at t = {self.time:.9g} the stored past outgrew 1 GB. Stop earlier, or loosen the tolerance.")
+            raise NoAnswer(
+                f"at t = {self.time:.9g} the stored past outgrew 1 GB. Stop earlier, or loosen the tolerance."
+            )
         wanted = max(2 * len(kept), min(4 * len(self._history), 500_000 // self._history[0].nbytes))
         if wanted > len(self._history):
             self._history = np.empty((wanted, self._history.shape[1]))

@@ -50,6 +50,17 @@ def step_over_short_delay(
 
 
 @inlined
+def dense_output_rings(w: Pointer, at: Layout) -> bool:
+    """Near an equilibrium steps grow to the edge of stability, where the ends are right but the middle is not."""
+    n, rings = at.size, False
+    for i in range(n):
+        size, last = abs(w[at.dense + i]), abs(w[at.dense + 7 * n + i])
+        cubic = abs(w[at.dense + n + i]) + abs(w[at.dense + 2 * n + i]) + abs(w[at.dense + 3 * n + i])
+        rings |= (cubic < 1e-3 * size) & (last > 10 * cubic) & (last > 300 * w[s.RTOL] * size)
+    return rings
+
+
+@inlined
 def first_step(w: Pointer, at: Layout, span: float) -> float:
     step = span
     for i in range(at.size):
@@ -78,7 +89,7 @@ def run_to(
             shortest = min(shortest, w[at.lags + term])
     delayed = shortest < math.inf
     keep, fixed = delayed or counters[s.KEEP] != 0, w[s.FIXED_STEP]
-    growth = 8.0
+    growth = 2.0
     while target - w[s.TIME] > slack:
         t = w[s.TIME]
         if counters[s.STEPS] >= last_step:
@@ -108,6 +119,11 @@ def run_to(
                 look_back(kernel, w, at, counters, pieces, lagged, np.int64(1), np.int64(STAGES), 2 * slack)
             call(kernel, s.ADVANCE, w)
         error = w[s.ERROR]
+        if (error <= 1.0 or fixed > 0.0) and (keep or counters[s.WATCH]):
+            if not short:
+                call(kernel, s.DENSE, w)
+            if dense_output_rings(w, at):
+                error = 30.0
         factor = 0.85 / math.sqrt(math.sqrt(math.sqrt(math.sqrt(error))))
         if not (error <= 1.0 or fixed > 0.0):
             if h > 4 * EPS * t + 1e-250:
@@ -117,8 +133,6 @@ def run_to(
             if not error < 1e-14 / w[s.RTOL] ** 2:  # A jump of the rate can be placed no better than this.
                 return s.COLLAPSED
             factor = 2.0
-        if not short and (keep or counters[s.WATCH]):
-            call(kernel, s.DENSE, w)
         if keep:
             store_piece(w, at, pieces, counters[s.PIECES] * (2 + s.COEFFICIENTS * at.size))
             counters[s.PIECES] += 1
@@ -128,7 +142,7 @@ def run_to(
         call(kernel, s.COMMIT, w)
         # A step cut short by a stop says little about the next one.
         w[s.NEXT_STEP] = max(h * min(factor, growth), wanted if factor > 1.5 else 2 * EPS * t)
-        growth = 8.0
+        growth = 8.0 if factor > 6.0 else 2.0
     return s.DONE
 
 

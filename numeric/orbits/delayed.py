@@ -125,7 +125,9 @@ def monodromy_exponents(problem: Linearised, shift: float, count: int) -> list[c
     width = len(kept)
     if depth * width > MOST_HISTORY_VALUES or depth > 5000:
         raise NoAnswer(f"the delay spans {depth} periods, too many for the multipliers of this model.")
-    reach = csr_array((entries[~now], (matrix.rows[~now], (back[~now] - 1) * width + places)), (matrix.size, depth * width))
+    reach = csr_array(
+        (entries[~now], (matrix.rows[~now], (back[~now] - 1) * width + places)), (matrix.size, depth * width)
+    )
 
     def advance(history: np.ndarray, periods: int = 1) -> np.ndarray:
         """`history` holds the kept values of each past period, the latest first."""

@@ -27,7 +27,8 @@ def correct_to(digits: int, compute: Callable[[Arithmetic], Sequence[Number]], g
             pairs = list(zip(previous, current, strict=False))
             agreed = [abs(old - new) <= tolerance * abs(new) for old, new in pairs]
             vanishing = [
-                attempt > 0 and (old == 0 or abs(new) < noise * abs(old)) and abs(new) < tolerance**2 for old, new in pairs
+                attempt > 0 and (old == 0 or abs(new) < noise * abs(old)) and abs(new) < tolerance**2
+                for old, new in pairs
             ]
             if len(previous) == len(current) and all(map(max, agreed, vanishing)):
                 return [to_mpmath(new if same else 0 * abs(new)) for new, same in zip(current, agreed, strict=True)]

@@ -102,7 +102,7 @@ class TaylorRun:
             return
         self._check_size(1e3)
         shortest = min((lag for lag in self.lags if lag > 0), default=math.inf)
-        if step > 1e-5 * self.time and self.time > 1 or shortest < 2 * step:
+        if (step > 1e-5 * self.time and self.time > 1) or shortest < 2 * step:
             raise NoAnswer(
                 f"at t = {float(self.time):.9g} the run needs more than {MOST_STEPS:,} high-precision steps, none of "
                 "which can be longer than the shortest delay. Stop earlier, or leave out digits."

@@ -40,7 +40,13 @@ def margins(statement: Statement, value: Evaluate) -> Array:
         parts = np.array(np.broadcast_arrays(*(margins(part, value) for part in statement.parts)))
         if statement.word == "iff":
             return np.sign(parts[0] * parts[1]) * abs(parts).min(axis=0)
-        return -parts[0] if statement.word == "not" else parts.min(axis=0) if statement.word == "and" else parts.max(axis=0)
+        return (
+            -parts[0]
+            if statement.word == "not"
+            else parts.min(axis=0)
+            if statement.word == "and"
+            else parts.max(axis=0)
+        )
     assert isinstance(statement, Compare)
     return _signed(statement.sign, relative_gap(statement, value))
 
@@ -51,7 +57,11 @@ def _signed(sign: str, gap: Array) -> Array:
 
 def _moments(point: Point, compare: Compare) -> list[float | None]:
     """Shares of the period at which to compare functions: inside each stretch between pulses."""
-    keys = [point.claim.quantities[s].key for s in (compare.left - compare.right).free_symbols if s in point.claim.quantities]
+    keys = [
+        point.claim.quantities[s].key
+        for s in (compare.left - compare.right).free_symbols
+        if s in point.claim.quantities
+    ]
     if not any(key.startswith(("solution.", "flow.")) for key in keys):
         return [None]
     period = point.instance.period or 1.0
@@ -106,12 +116,16 @@ def _judge_choice(compare: Compare, point: Point, choice: int) -> Outcome:
     def measure(arithmetic: Arithmetic) -> tuple[str, Number, Number]:
         precise = Values(point, arithmetic, choice)
         _, there = _worst(compare, precise)
-        computed, claimed = sorted((compare.left, compare.right), key=lambda side: not side.has(*point.claim.quantities))
+        computed, claimed = sorted(
+            (compare.left, compare.right), key=lambda side: not side.has(*point.claim.quantities)
+        )
         return _short(computed) or "left side", precise(claimed, there), precise(computed, there)
 
     when = {t: float(moment[t])} if moment else {}
     sides = [_named(side, values(side, when)) for side in (compare.left, compare.right)]
-    relation = compare.sign if truth else {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}[compare.sign]
+    relation = (
+        compare.sign if truth else {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}[compare.sign]
+    )
     return Outcome(
         truth=truth,
         margin=1.0 if truth and compare.sign == "==" else float(margin),

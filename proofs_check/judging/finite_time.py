@@ -46,16 +46,26 @@ def _judge(point: Point, margin_of: Callable[[Values, Moments], Array], describe
         if trouble or np.isnan(margin).any():
             return undecided(trouble or "the inequality is not defined along the run")
         # The start is often on the edge by construction, which says nothing about where to search.
-        return Outcome(True, float(np.mean(np.sort(margin)[: len(margin) // 4 + 1])), f"it holds up to t = {horizon:.4g}")
+        return Outcome(
+            True, float(np.mean(np.sort(margin)[: len(margin) // 4 + 1])), f"it holds up to t = {horizon:.4g}"
+        )
     early = broken[:50]
     index = early[np.argmax(margin[early] < 0.5 * margin[early].min())]
     piece = index // 5
     short = (float(f"{moments[t][index]:.{digits}g}") for digits in range(1, 18))
-    time = next(s for s in short if 0 < s - pieces.starts[piece] < pieces.lengths[piece] and abs(s - moments[t][index]) < 0.1 * pieces.lengths[piece])
+    time = next(
+        s
+        for s in short
+        if 0 < s - pieces.starts[piece] < pieces.lengths[piece]
+        and abs(s - moments[t][index]) < 0.1 * pieces.lengths[piece]
+    )
 
     def at_time(arithmetic: Arithmetic) -> Moments:
         states = solution_at(point, arithmetic, arithmetic.number(time))
-        return {t: arithmetic.array([time]), **{x: arithmetic.array([v]) for x, v in zip(point.system.states, states, strict=True)}}
+        return {
+            t: arithmetic.array([time]),
+            **{x: arithmetic.array([v]) for x, v in zip(point.system.states, states, strict=True)},
+        }
 
     return Outcome(
         truth=False,
@@ -83,7 +93,9 @@ def judge_positive(states: frozenset[int], point: Point) -> Outcome:
     start = dict(zip(point.system.states, abs(point.start()), strict=True))
 
     def margin_of(_: Values, moments: Moments) -> Array:
-        return np.min([moments[x] / (np.maximum.accumulate(abs(moments[x])) + start[x] + 1e-290) for x in chosen], axis=0)
+        return np.min(
+            [moments[x] / (np.maximum.accumulate(abs(moments[x])) + start[x] + 1e-290) for x in chosen], axis=0
+        )
 
     def describe(moments: Moments) -> str:
         lowest = min(chosen, key=lambda x: moments[x][0])

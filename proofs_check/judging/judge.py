@@ -65,7 +65,9 @@ class Case:
     def is_counterexample(self) -> bool:
         """With an argument on both sides that can be repeated at high precision."""
         premise, conclusion = self.premise, self.conclusion
-        return bool(premise.truth and premise.confirm and conclusion and conclusion.truth is False and conclusion.confirm)
+        return bool(
+            premise.truth and premise.confirm and conclusion and conclusion.truth is False and conclusion.confirm
+        )
 
 
 def judge_claim(point: Point, regardless: bool = False) -> Case:

@@ -102,7 +102,11 @@ def judge_extinction(states: frozenset[int], point: Point) -> Outcome:
         chosen = sorted(states)
         gone = (stage.later.size[chosen] <= 1e-40 * stage.peak[chosen]).all() and stage.periods > 400
         falling = (stage.later.size[chosen] <= 1e-3 * stage.earlier.size[chosen]).all()
-        return Outcome(True, 1.0, "the run falls by 40 orders") if gone and falling and not _can_invade(point, states) else None
+        return (
+            Outcome(True, 1.0, "the run falls by 40 orders")
+            if gone and falling and not _can_invade(point, states)
+            else None
+        )
 
     outcome = _follow(point, on_orbit, on_tail)
     for index in sorted(states) if outcome.truth is None and not point.claim.chosen_starts else ():
@@ -171,10 +175,12 @@ def judge_limit(statement: LongRun, point: Point) -> Outcome:
     def on_orbit(found: Found) -> Outcome:
         margin, value = on(found, DOUBLE)
         # Terms that cancel, as in x + y - 1, leave a rounding error that is no evidence.
-        if margin > -CLEAR or abs(value - bound) < 1e-10 * abs(found.orbit.values).max() and not expr.is_Symbol:
+        if margin > -CLEAR or (abs(value - bound) < 1e-10 * abs(found.orbit.values).max() and not expr.is_Symbol):
             margin = 1.0 if sign == "==" else max(float(margin), 0.0)
             reason = f"{label} = {value:.7g} on the {found.describe()}"
-            return Outcome(True, margin, reason, measure=lambda a: (label, Values(point, a)(statement.bound), on(found, a)[1]))
+            return Outcome(
+                True, margin, reason, measure=lambda a: (label, Values(point, a)(statement.bound), on(found, a)[1])
+            )
         outcome = attracting(found, f"{label} = {value:.7g}, against the claimed {bound:.7g}")
         check = outcome.confirm or (lambda _: False)
         return replace(outcome, margin=float(margin), confirm=lambda a: check(a) and on(found, a)[0] < -CLEAR / 10)

@@ -29,13 +29,19 @@ def attracting(found: Found, consequence: str) -> Outcome:
     base = found.point.claim.face
     if found.face == base:
         return Outcome(
-            False, -0.5, f"on a {found.describe()} {consequence}",
-            lambda arithmetic: found.at(arithmetic).orbit.is_nonnegative, command=found.command,
+            False,
+            -0.5,
+            f"on a {found.describe()} {consequence}",
+            lambda arithmetic: found.at(arithmetic).orbit.is_nonnegative,
+            command=found.command,
         )
     growth = found.largest(base)
     return Outcome(
-        False, math.tanh(growth), f"the {found.describe()} is stable ({found.rate_text(growth)}), and there {consequence}",
-        lambda arithmetic: found.at(arithmetic).largest(base) < 0, command=found.command,
+        False,
+        math.tanh(growth),
+        f"the {found.describe()} is stable ({found.rate_text(growth)}), and there {consequence}",
+        lambda arithmetic: found.at(arithmetic).largest(base) < 0,
+        command=found.command,
     )
 
 
@@ -75,7 +81,9 @@ def judge_permanence(states: frozenset[int], point: Point) -> Outcome:
     weakest = min(lacking, key=lambda found: found.transversal(base), default=None)
     growth = weakest.transversal(base) if weakest else math.inf
     if growth < CLEAR:
-        return undecided("a multiplier is within error of 1" if growth > -CLEAR else "a saddle on a face resists invasion")
+        return undecided(
+            "a multiplier is within error of 1" if growth > -CLEAR else "a saddle on a face resists invasion"
+        )
     if _has_cycle(boundary, base):
         return undecided("the orbits on the boundary displace each other in a cycle")
     bounded = judge_bounded(frozenset(present(system, base)), point)
@@ -83,9 +91,13 @@ def judge_permanence(states: frozenset[int], point: Point) -> Outcome:
         return bounded if bounded.confirm and len(states) == len(present(system, base)) else undecided(bounded.reason)
     reason = "no solution can stay near the boundary"
     if weakest:
-        reason = f"every orbit on the boundary can be invaded, the {weakest.describe()} with {weakest.rate_text(growth)}"
+        reason = (
+            f"every orbit on the boundary can be invaded, the {weakest.describe()} with {weakest.rate_text(growth)}"
+        )
     return Outcome(
-        True, math.tanh(growth), reason,
+        True,
+        math.tanh(growth),
+        reason,
         lambda arithmetic: all(found.at(arithmetic).transversal(base) > 0 for found in lacking),
         command=weakest.command if weakest else (),
     )
@@ -100,7 +112,11 @@ def _has_cycle(boundary: list[Found], base: Face) -> bool:
 
     gains = {found: arrivals(found) for found in boundary}
     graph = {
-        old: [new for new in boundary if new.face != old.face and old.face - new.face <= gains[old] and not (new.face - old.face) & gains[new]]
+        old: [
+            new
+            for new in boundary
+            if new.face != old.face and old.face - new.face <= gains[old] and not (new.face - old.face) & gains[new]
+        ]
         for old in boundary
     }
     try:

@@ -72,7 +72,11 @@ class Values:
         quantity = self.point.claim.quantities.get(symbol)
         if quantity is None:
             system = self.point.system
-            index = system.states.index(symbol) if symbol in system.states else list(map(initial_symbol, system.names)).index(symbol)
+            index = (
+                system.states.index(symbol)
+                if symbol in system.states
+                else list(map(initial_symbol, system.names)).index(symbol)
+            )
             value = self.point.start(self.arithmetic)[index]
         elif quantity.key.startswith(("solution.", "flow.")):
             index, is_flow = min(quantity.states), quantity.key.startswith("flow.")
@@ -134,10 +138,12 @@ class Values:
 
         for assumption in formula.assumptions:
             condition = assumption.condition
-            if condition is None or condition.has(*self.point.system.states) and not condition.has(Mean):
+            if condition is None or (condition.has(*self.point.system.states) and not condition.has(Mean)):
                 continue
             gap = value(condition.lhs - condition.rhs)
-            if not (abs(gap) < 1e-12 if condition.rel_op == "==" else condition.func(float(gap), 0) if gap == gap else False):
+            if not (
+                abs(gap) < 1e-12 if condition.rel_op == "==" else condition.func(float(gap), 0) if gap == gap else False
+            ):
                 raise NoAnswer(f"the formula for {formula.key} assumes {assumption.text}")
         if self.choice > len(formula.other_roots):
             raise NoFurtherChoice

@@ -51,7 +51,9 @@ class Journey:
     def __init__(self, point: Point, base: Face, start: np.ndarray, keep_pieces: bool = False) -> None:
         self.point, self.base, self.start, self.keep_pieces = point, base, start, keep_pieces
         self.unit = time_unit(point.instance)
-        self.periods = 4 * math.ceil((_FIRST_PERIODS + min(8 * point.instance.lags.max(initial=0) / self.unit, 4000)) / 4)
+        self.periods = 4 * math.ceil(
+            (_FIRST_PERIODS + min(8 * point.instance.lags.max(initial=0) / self.unit, 4000)) / 4
+        )
         self.peak = abs(start)
         self.trouble: str | None = None
         self.blew_up = False

@@ -116,7 +116,9 @@ class Compactor:
             base, power = factor.as_base_exp()
             if base.is_Add and power.is_Integer:
                 rest = [other for other in factors if other is not factor]
-                for pivot in (part for term in base.args for part in sp.Mul.make_args(term) if isinstance(part, sp.exp)):
+                for pivot in (
+                    part for term in base.args for part in sp.Mul.make_args(term) if isinstance(part, sp.exp)
+                ):
                     scaled = sp.Add(*(self._joined(term / pivot) for term in base.args))
                     options.append(self._joined(sp.Mul(*rest, scaled**power, pivot**power)))
         best = min(options, key=cost)

@@ -34,7 +34,7 @@ def derive_formulas(
     if face is not None:
         with model.places.at():
             require_face(model.system, face)
-    if pulse_count is not None and (face is None and len(model.states) > 1 or pulse_count in model.scope().declared):
+    if pulse_count is not None and ((face is None and len(model.states) > 1) or pulse_count in model.scope().declared):
         raise InputError("a symbolic number of pulses needs `absent`, and a name that the model does not use.")
     ledger = Ledger(Setting(model, general), seconds, mean_value)
     unknowns = [ledger.setting.signed[sp.Symbol(name)] for name in solve]
@@ -45,7 +45,9 @@ def derive_formulas(
             _derive_face(ledger, unknowns, pulse_count)
         except NoOrbitAtAll as reason:
             if face is not None:
-                ledger.notes.append(f"There is no orbit with just {model.system.label(each) or 'nothing'} absent: {reason}.")
+                ledger.notes.append(
+                    f"There is no orbit with just {model.system.label(each) or 'nothing'} absent: {reason}."
+                )
     for parameter in unknowns:
         if not any(f".{parameter}" in key for key in ledger.formulas) and not ledger.notes:
             ledger.notes.append(f"No threshold that was derived here depends on {parameter}.")
@@ -77,7 +79,8 @@ def _derive_face(ledger: Ledger, solve: list[sp.Symbol], pulse_count: str | None
     states = [system.states[index] for index in living]
     timeline = None if whole.period is None else Timeline(setting, whole)
     steady = not any(
-        system.rates[index].has(setting.t) or any(pulse.values[index] != system.states[index] for pulse in system.pulses)
+        system.rates[index].has(setting.t)
+        or any(pulse.values[index] != system.states[index] for pulse in system.pulses)
         for index in living
     )
     resident: Resident = {}
@@ -91,7 +94,9 @@ def _derive_face(ledger: Ledger, solve: list[sp.Symbol], pulse_count: str | None
         work = partial(add_pulse_train, ledger, resident, sp.Symbol(pulse_count, integer=True, positive=True))
         ledger.attempt(f"{pulse_count} pulses", ledger.command("orbit"), work)
         return
-    invaders = ledger.attempt("the linearisation", ledger.command("orbit"), partial(blocks, whole, face)) if face else ()
+    invaders = (
+        ledger.attempt("the linearisation", ledger.command("orbit"), partial(blocks, whole, face)) if face else ()
+    )
     for block in sorted(invaders or (), key=lambda block: block.states):
         if block.states[0] in face:
             Invader(ledger, block, resident, timeline).derive(solve)

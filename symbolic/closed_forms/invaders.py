@@ -140,7 +140,9 @@ class Invader:
                 factor, *delayed = self.block.pulses[fired]
                 if any(term != 0 for term in delayed) or factor.has(*self.system.delayed):
                     raise NoClosedForm("a pulse has a delay")
-                factors.append(factor.xreplace(self._before_pulse(factor, index, position) | {self.setting.t: segment.end}))
+                factors.append(
+                    factor.xreplace(self._before_pulse(factor, index, position) | {self.setting.t: segment.end})
+                )
         return [factor for factor in factors if factor != 1]
 
     def _before_pulse(self, factor: sp.Expr, index: int, position: int) -> dict[sp.Symbol, sp.Expr]:
@@ -214,5 +216,11 @@ class Invader:
         gain, loss = map(setting.compact, (-loss, -gain) if directions == {-1} else (gain, loss))
         assumptions += ledger.condition(loss)
         meaning = f"the comparison number: {self.name} declines when rare if this is below 1"
-        ledger.add(f"comparison.{self.y}", meaning, "R_1" if self._periodic else "R_0", setting.compact(gain / loss), assumptions)
+        ledger.add(
+            f"comparison.{self.y}",
+            meaning,
+            "R_1" if self._periodic else "R_0",
+            setting.compact(gain / loss),
+            assumptions,
+        )
         return gain - loss, assumptions

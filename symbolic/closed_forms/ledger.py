@@ -64,7 +64,9 @@ class Ledger:
             return []
         if expr.is_Mul and relation is not sp.Eq:
             signs = [setting.sign(factor) for factor in expr.args]
-            unknown = [f.base if f.is_Pow and f.exp == -1 else f for f, s in zip(expr.args, signs, strict=True) if not s]
+            unknown = [
+                f.base if f.is_Pow and f.exp == -1 else f for f, s in zip(expr.args, signs, strict=True) if not s
+            ]
             if len(unknown) == 1:
                 expr = unknown[0] * (-1) ** signs.count(-1)
         if isinstance(expr, sp.log):
@@ -110,7 +112,11 @@ class Ledger:
             tags = [] if self.formulas[key].absent == absent else [f"absent={','.join(absent) or 'none'}"]
             key = f"{key}[{';'.join(tags + [qualifier] * bool(qualifier))}]"
         needed = {a.text: a for a in (*self._ranges(expr), *self.standing, *assumptions)}
-        shown = {frozenset(a.condition.args) for a in needed.values() if a.condition is not None and a.condition.rel_op == ">"}
+        shown = {
+            frozenset(a.condition.args)
+            for a in needed.values()
+            if a.condition is not None and a.condition.rel_op == ">"
+        }
         needed |= {a.text: a for a in self._domain(expr) if frozenset(a.condition.args) not in shown}  # type: ignore[union-attr]
         concrete = expr if concrete is None else concrete
         self.formulas[key] = Formula(
@@ -151,7 +157,11 @@ class Ledger:
         for node in sorted(expr.atoms(sp.Pow, sp.log), key=sp.default_sort_key):
             argument = node.args[0]
             constants = self.setting.values.keys() | self.setting.abbreviations.keys()
-            if not argument.free_symbols <= constants or argument.has(sp.Integral) or (node.is_Pow and node.exp.is_Integer and node.exp > 0):
+            if (
+                not argument.free_symbols <= constants
+                or argument.has(sp.Integral)
+                or (node.is_Pow and node.exp.is_Integer and node.exp > 0)
+            ):
                 continue
             found += self.condition(argument, sp.Ne if node.is_Pow and node.exp.is_Integer else sp.Gt)
         return found

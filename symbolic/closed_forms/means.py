@@ -39,8 +39,15 @@ def over_period(setting: Setting, timeline: Timeline, resident: Resident, expr: 
 
 
 def _by_segments(setting: Setting, timeline: Timeline, expr: sp.Expr, paths: list[State] | None = None) -> sp.Expr:
-    s = setting.fresh("w", "v") if paths and any(v.has(sp.Integral) for v in paths[0].values()) else setting.fresh("s", "u")
-    pieces = [timeline.during(segment, expr).xreplace(paths[i] if paths else {}) for i, segment in enumerate(timeline.segments)]
+    s = (
+        setting.fresh("w", "v")
+        if paths and any(v.has(sp.Integral) for v in paths[0].values())
+        else setting.fresh("s", "u")
+    )
+    pieces = [
+        timeline.during(segment, expr).xreplace(paths[i] if paths else {})
+        for i, segment in enumerate(timeline.segments)
+    ]
     if len(set(pieces)) == 1:
         return integrate(setting, pieces[0].xreplace({setting.t: s}), s, sp.S.Zero, timeline.period)
     spans = zip(pieces, timeline.segments, strict=True)
@@ -59,7 +66,9 @@ def _along(resident: PeriodicResident, expr: sp.Expr) -> sp.Expr:
             closed = _by_substitution(resident, expr, used[0]) or closed
     s = sp.Dummy()
     quadrature = sum(
-        sp.Integral(timeline.during(segment, expr).xreplace(path).xreplace({setting.t: s}), (s, segment.start, segment.end))
+        sp.Integral(
+            timeline.during(segment, expr).xreplace(path).xreplace({setting.t: s}), (s, segment.start, segment.end)
+        )
         for segment, path in zip(timeline.segments, resident.pieces, strict=True)
     )
     checks.require(setting, [(closed, quadrature)])
@@ -77,7 +86,9 @@ def _by_balance(resident: PeriodicResident, expr: sp.Expr, x: sp.Symbol) -> sp.E
         return None
     jumps = sp.S.Zero
     for index, segment in enumerate(resident.segments):
-        ratio = setting.compact(resident.after_pulses(segment.pulses, segment.end, {y: y for y in resident.states})[x] / x)
+        ratio = setting.compact(
+            resident.after_pulses(segment.pulses, segment.end, {y: y for y in resident.states})[x] / x
+        )
         if ratio.has(*resident.states):
             before = {y: resident.ends(y)[index][1] for y in resident.states if ratio.has(y)}
             ratio = setting.compact(ratio.xreplace(before))
@@ -111,5 +122,7 @@ def extreme(resident: PeriodicResident, x: sp.Symbol, sign: int) -> tuple[sp.Exp
         sizes = [setting.number(value, point) for value in candidates]
         if min(sizes) > 0 and len(set(sizes)) == len(sizes):
             best = candidates[sizes.index(max(sizes) if sign > 0 else min(sizes))]
-            return best, [setting.compact(sign * (1 - positively(other / best))) for other in candidates if other != best]
+            return best, [
+                setting.compact(sign * (1 - positively(other / best))) for other in candidates if other != best
+            ]
     raise NoClosedForm(f"{x} has no positive periodic solution near these values")

@@ -67,7 +67,9 @@ class PeriodicResident:
 
     def _across(self, index: int, z: State) -> State:
         end = {self.setting.t: self.segments[index].end}
-        return self._apply(self._jumps[index], self._apply({x: v.xreplace(end) for x, v in self._flows[index].items()}, z))
+        return self._apply(
+            self._jumps[index], self._apply({x: v.xreplace(end) for x, v in self._flows[index].items()}, z)
+        )
 
     def _period_map(self, first: int) -> State:
         z = dict(self.z)
@@ -96,7 +98,10 @@ class PeriodicResident:
         there = {x: value.xreplace({t: time}) for x, value in path.items()} | {t: time}
         slopes = [checks.difference_quotient(path[x], t, time) for x in self.states]
         # Adding the state keeps the comparison meaningful where the slope is zero.
-        pairs = [(there[x] + s, there[x] + self.rates[index][x].xreplace(there)) for x, s in zip(self.states, slopes, strict=True)]
+        pairs = [
+            (there[x] + s, there[x] + self.rates[index][x].xreplace(there))
+            for x, s in zip(self.states, slopes, strict=True)
+        ]
         checks.require(self.setting, pairs, fixed)
 
     @cached_property
@@ -203,13 +208,12 @@ class PeriodicResident:
     def invariants(self, group: list[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
         """The trace and the determinant of a group's linearised map at the fixed point."""
         slopes, point = self._slopes(group), self.fixed_point
-        trace, determinant = (self.setting.compact(e.xreplace(self._root)) for e in (slopes.trace(), slopes.det("berkowitz")))
+        trace, determinant = (
+            self.setting.compact(e.xreplace(self._root)) for e in (slopes.trace(), slopes.det("berkowitz"))
+        )
         image = self._populations(self._apply(self._period_map(0), {x: self.changes[x].to_linear(x) for x in point}))
         quotients = sp.Matrix(
-            [
-                [checks.difference_quotient(image[x].xreplace(point | {y: y}), y, point[y]) for y in group]
-                for x in group
-            ]
+            [[checks.difference_quotient(image[x].xreplace(point | {y: y}), y, point[y]) for y in group] for x in group]
         )
         product = quotients[0] if len(group) == 1 else quotients[0] * quotients[-1] - quotients[1] * quotients[2]
         pairs = [(trace, quotients.trace()), (determinant, product)]

@@ -15,7 +15,10 @@ from symbolic.closed_forms.setting import NoClosedForm
 def add_pulse_train(ledger: Ledger, resident: PeriodicResident, count: sp.Symbol) -> None:
     """Pulse k, at time tau[k], removes the share u[k]. The model's own pulses give the values and the check."""
     setting, period, x = ledger.setting, resident.timeline.period, resident.states[0]
-    own = {segment.end: setting.compact(resident.after_pulses(segment.pulses, segment.end, {x: x})[x] / x) for segment in resident.segments}
+    own = {
+        segment.end: setting.compact(resident.after_pulses(segment.pulses, segment.end, {x: x})[x] / x)
+        for segment in resident.segments
+    }
     if len(resident.states) > 1 or any(rates != resident.rates[0] for rates in resident.rates):
         raise NoClosedForm("it needs one resident with one equation all through the period")
     change, a, b = resident.flows[0].scalar[x]
@@ -39,7 +42,10 @@ def add_pulse_train(ledger: Ledger, resident: PeriodicResident, count: sp.Symbol
         return expr.replace(
             lambda node: isinstance(node, sp.Integral) and node.limits[0][0] == s,
             lambda node: sp.Add(
-                *(sp.Integral(node.function, (s, *(sp.Min(e, node.limits[0][2]) for e in span))) for span in pairwise(edges))
+                *(
+                    sp.Integral(node.function, (s, *(sp.Min(e, node.limits[0][2]) for e in span)))
+                    for span in pairwise(edges)
+                )
             ),
         )
 
@@ -57,7 +63,13 @@ def add_pulse_train(ledger: Ledger, resident: PeriodicResident, count: sp.Symbol
     )
     entries = [
         ("cauchy", "the Cauchy function, within a period", f"W(t, {name(s)})", cauchy(t, s), [t, s]),
-        ("multiplier", "the multiplier; the orbit is positive if it is below 1", ledger.style.multiplier(x), multiplier, []),
+        (
+            "multiplier",
+            "the multiplier; the orbit is positive if it is below 1",
+            ledger.style.multiplier(x),
+            multiplier,
+            [],
+        ),
         ("fixed_point", f"{x} on the periodic orbit, just after t = 0", f"{star}(0^+)", change.back(start), []),
         ("solution", f"{x} on the periodic orbit, over one period", f"{star}(t)", solution, [t]),
     ]

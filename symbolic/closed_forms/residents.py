@@ -24,7 +24,9 @@ def periodic_resident(
     """Add what can be derived, in order. Return the resident if its periodic solution was found."""
     names, orbit = ", ".join(x.name for x in states), ledger.command("orbit")
     resident = ledger.attempt(f"the map of {names}", orbit, partial(_add_map, ledger, system, states, timeline))
-    if resident is None or not ledger.attempt(f"the fixed point of {names}", orbit, partial(_add_point, ledger, resident)):
+    if resident is None or not ledger.attempt(
+        f"the fixed point of {names}", orbit, partial(_add_point, ledger, resident)
+    ):
         return None
     solved = ledger.attempt(f"the periodic solution of {names}", orbit, partial(_add_solution, ledger, resident))
     standing = ledger.standing
@@ -83,7 +85,9 @@ def _assume_positive(ledger: Ledger, point: State) -> None:
 def _add_point(ledger: Ledger, resident: PeriodicResident) -> bool:
     _assume_positive(ledger, resident.fixed_point)
     for x, value in resident.fixed_point.items():
-        ledger.add(f"fixed_point.{x}", f"{x} on the periodic orbit, just after t = 0", f"{ledger.style.starred(x)}(0^+)", value)
+        ledger.add(
+            f"fixed_point.{x}", f"{x} on the periodic orbit, just after t = 0", f"{ledger.style.starred(x)}(0^+)", value
+        )
     return True
 
 
@@ -138,7 +142,9 @@ def _add_summary(ledger: Ledger, resident: PeriodicResident, x: sp.Symbol) -> No
     ledger.add(f"mean.{x}", f"the mean of {x} on the periodic orbit", rf"\overline{{{star}}}", setting.compact(mean))
 
 
-def equilibrium_resident(ledger: Ledger, system: System, states: list[sp.Symbol], solve: list[sp.Symbol]) -> State | None:
+def equilibrium_resident(
+    ledger: Ledger, system: System, states: list[sp.Symbol], solve: list[sp.Symbol]
+) -> State | None:
     what = f"the equilibrium of {', '.join(x.name for x in states)}"
     point = ledger.attempt(what, ledger.command("orbit"), partial(_add_equilibrium, ledger, system, states))
     if point:

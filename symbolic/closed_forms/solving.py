@@ -89,20 +89,32 @@ def _mixed_roots(setting: Setting, expr: sp.Expr, unknown: sp.Symbol) -> list[sp
     if expr.count(unknown) == 1:
         return _isolate(expr, sp.S.Zero, unknown)
     logs = [log for log in expr.atoms(sp.log) if log.has(unknown)]
-    weights = [derivative(expr, log) for log in logs] if logs and not expr.xreplace(dict.fromkeys(logs, 0)).has(unknown) else []
-    if weights and not any(weight.has(unknown) for weight in weights) and all((ratio := sp.cancel(weight / weights[0])).is_Integer and ratio for weight in weights):
+    weights = (
+        [derivative(expr, log) for log in logs]
+        if logs and not expr.xreplace(dict.fromkeys(logs, 0)).has(unknown)
+        else []
+    )
+    if (
+        weights
+        and not any(weight.has(unknown) for weight in weights)
+        and all((ratio := sp.cancel(weight / weights[0])).is_Integer and ratio for weight in weights)
+    ):
         product = sp.Mul(*(log.args[0] ** sp.cancel(w / weights[0]) for log, w in zip(logs, weights, strict=True)))
         return roots(setting, product - sp.exp(-expr.xreplace(dict.fromkeys(logs, 0)) / weights[0]), unknown)
     if any(integral.has(unknown) for integral in expr.atoms(sp.Integral)) or expr.count(unknown) > 3:
         return []
     free = sp.Dummy(real=True)
     kernels = Kernels(expr, protect=lambda part: not part.has(unknown))
-    held = {symbol: kernel.xreplace({unknown: free}) for symbol, kernel in kernels.meanings.items() if kernel.has(unknown)}
+    held = {
+        symbol: kernel.xreplace({unknown: free}) for symbol, kernel in kernels.meanings.items() if kernel.has(unknown)
+    }
     equation = kernels.rational.xreplace(held | {unknown: free})
     with suppress(OutOfTime, NotImplementedError):
         solved = within(2, lambda: sp.solve(equation, free, check=False, simplify=False, rational=False))
         # Both real branches of Lambert's function; the caller's checks discard what does not fit.
-        solved += [root.replace(sp.LambertW, lambda *a: sp.LambertW(a[0], -1)) for root in solved if root.has(sp.LambertW)]
+        solved += [
+            root.replace(sp.LambertW, lambda *a: sp.LambertW(a[0], -1)) for root in solved if root.has(sp.LambertW)
+        ]
         return [kernels.restored(root) for root in dict.fromkeys(solved) if not root.has(sp.I, sp.CRootOf)]
     return []
 
@@ -131,7 +143,9 @@ def solve_system(
     *_, row, column = min(options)
     unknown, others = unknowns[column], [other for other in unknowns if other != unknowns[column]]
     slope = reduced[row].diff(unknown)
-    values = roots(setting, reduced[row], unknown) if slope.has(unknown) else [-reduced[row].xreplace({unknown: 0}) / slope]
+    values = (
+        roots(setting, reduced[row], unknown) if slope.has(unknown) else [-reduced[row].xreplace({unknown: 0}) / slope]
+    )
     if not values:
         raise NoClosedForm("its equation has no solution in elementary functions")
     solutions = []

@@ -3,7 +3,14 @@
 import re
 import unicodedata
 
+from symbolic.errors import InputError
 from symbolic.reading.names import GREEK
+
+GREEK_COMMANDS = {word for word in GREEK.values() if word.islower()} - {"omicron"}
+GREEK_COMMANDS |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"}
+GREEK_COMMANDS |= {"varepsilon", "varphi", "vartheta", "varrho"}
+_MARKS = "hat widehat tilde widetilde bar overline underline dot ddot vec check prime star ast infty ell max min circ"
+_FONTS = "mathrm mathbf mathcal mathit mathsf mathbb mathfrak boldsymbol text operatorname dagger sharp"
 
 _SPECIAL = {sign: "\\" + sign for sign in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -21,7 +28,9 @@ _SPECIAL = {sign: "\\" + sign for sign in "#$%&_{}"} | {
 }
 _SIGNS = {"≤": "le", "≥": "ge", "≠": "ne", "×": "times", "·": "cdot", "∞": "infty", "→": "to", "±": "pm", "≈": "approx"}
 _PUNCTUATION = {"–": "--", "—": "---", "−": "$-$", "‘": "`", "’": "'", "“": "``", "”": "''", "…": r"\dots{}"}
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
 _LETTERS = {"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ł": "l", "Ł": "L", "œ": "oe", "ı": "i"}
 _CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 
@@ -49,3 +58,14 @@ def escape_latex(text: str) -> str:
         return joint.join(map(_character, match[0]))
 
     return re.sub(r"\S+|\s", word, unicodedata.normalize("NFC", text)).replace("-{} ", "- ")
+
+
+def checked_symbol(latex: str) -> str:
+    """A symbol's own LaTeX goes into documents as it is, so it may hold letters, accents and fonts, and no more."""
+    for command in re.findall(r"\\([a-zA-Z]+|.?)", latex):
+        if command not in {*GREEK_COMMANDS, *_MARKS.split(), *_FONTS.split()}:
+            raise InputError(f"\\{command} cannot stand in a symbol. Use Greek letters, accents, fonts, _ and ^.")
+    depths = [latex[:end].count("{") - latex[:end].count("}") for end in range(min(len(latex), 200) + 1)]
+    if not re.fullmatch(r"[A-Za-z0-9\\{}_^*',()+\- ]{1,200}", latex) or "^^" in latex or min(depths) < 0 or depths[-1]:
+        raise InputError("this is not the LaTeX of a symbol. Write it in single quotes, with no $: '\\hat{x}_0'.")
+    return latex

@@ -9,18 +9,14 @@ from sympy.printing.latex import LatexPrinter
 
 from symbolic.atoms import IfBetween, Mean, t
 from symbolic.model import Model
-from symbolic.printing.escape import escape_latex
+from symbolic.printing.escape import GREEK_COMMANDS, escape_latex
 from symbolic.printing.order import decimal_text, fraction, is_decimal, is_subtracted, ordered_terms
 from symbolic.reading.names import GREEK
-
-_GREEK_COMMANDS = {word for word in GREEK.values() if word.islower()} - {"omicron"}
-_GREEK_COMMANDS |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"}
-_GREEK_COMMANDS |= {"varepsilon", "varphi", "vartheta", "varrho"}
 
 
 def _word(word: str) -> str:
     word = GREEK.get(word, word)
-    if word in _GREEK_COMMANDS:
+    if word in GREEK_COMMANDS:
         return "\\" + word
     if word.isascii() and (len(word) <= 1 or word.isdigit()):
         return word
@@ -81,7 +77,11 @@ def join_factors(parts: list[str]) -> str:
     for part in parts:
         if text and part[0].isdigit():
             text += r" \cdot "
-        elif text.endswith("}") and re.search(r"\\(mathrm|text)\{[^{}]*\}$", text) or (text and part.startswith((r"\mathrm", r"\text"))):
+        elif (
+            (text.endswith("}")
+            and re.search(r"\\(mathrm|text)\{[^{}]*\}$", text))
+            or (text and part.startswith((r"\mathrm", r"\text")))
+        ):
             text += r"\,"
         elif re.search(r"(\\[a-zA-Z]+|[_^]\w)$", text) and part[0].isalpha():
             text += " "
@@ -120,7 +120,9 @@ class _Printer(LatexPrinter):
 
     def _print_Delayed(self, expr: sp.Expr) -> str:
         name = expr.args[0].name
-        return self.style.symbol(name, starred=self._on_orbit) + bracketed(self._print_Add(t - expr.args[1], tight=True))
+        return self.style.symbol(name, starred=self._on_orbit) + bracketed(
+            self._print_Add(t - expr.args[1], tight=True)
+        )
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         if expr.q == 1 or is_decimal(expr):
@@ -170,14 +172,18 @@ class _Printer(LatexPrinter):
         call = re.fullmatch(r"([^()^]+)(\(t[^()]*\))", base)
         if call and (expr.base.is_Symbol or expr.base.func.__name__ == "Delayed"):
             return call[1] + power + call[2]
-        bare = (expr.base.is_Symbol or expr.base == sp.pi or (expr.base.is_Integer and expr.base > 0)) and "^" not in base
+        bare = (
+            expr.base.is_Symbol or expr.base == sp.pi or (expr.base.is_Integer and expr.base > 0)
+        ) and "^" not in base
         return (base if bare else bracketed(base)) + power
 
     def _print_ExpBase(self, expr: sp.exp, exp: Any = None) -> str:
         argument = expr.args[0]
         if argument.has(sp.Integral, Mean, sp.exp, sp.log, sp.LambertW, sp.sin, sp.cos) or sp.count_ops(argument) > 9:
             return r"\exp" + bracketed(self._print(argument))
-        return ("e" if "e" not in self.style.model.scope().declared else r"\mathrm{e}") + f"^{_braced(self._exponent(argument))}"
+        return (
+            "e" if "e" not in self.style.model.scope().declared else r"\mathrm{e}"
+        ) + f"^{_braced(self._exponent(argument))}"
 
     _print_exp = _print_ExpBase
 

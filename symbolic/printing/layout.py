@@ -18,10 +18,16 @@ def width(expr: sp.Basic, style: Style) -> float:
     if isinstance(expr, sp.Piecewise):
         return 5 + sum(max(width(case[column], style) for case in expr.args) for column in (0, 1))
     if expr.is_Atom:
-        return 9 if expr == sp.true else len(re.sub(r"\\math\w+|[{}_^]", "", re.sub(r"\\(?!math)[a-zA-Z]+", "x", style.latex(expr))))
+        return (
+            9
+            if expr == sp.true
+            else len(re.sub(r"\\math\w+|[{}_^]", "", re.sub(r"\\(?!math)[a-zA-Z]+", "x", style.latex(expr))))
+        )
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
         sides = [sum(width(f, style) + 1.5 * (f.is_Add and len(side) > 1) for f in side) for side in fraction(expr)]
-        return max(sides) + is_subtracted(expr) + 1.5 * (sides[1] > 0 and expr.has(sp.log, sp.Integral, Mean)) * min(sides)
+        return (
+            max(sides) + is_subtracted(expr) + 1.5 * (sides[1] > 0 and expr.has(sp.log, sp.Integral, Mean)) * min(sides)
+        )
     parts = [width(argument, style) for argument in expr.args]
     if expr.is_Pow:
         return parts[0] + 0.75 * parts[1] + 2 * (not expr.base.is_Atom)
@@ -57,7 +63,10 @@ def abbreviated(expr: sp.Expr, style: Style, room: float, names: "count[int]") -
             if not parts:
                 break
             everywhere = [part for _, body in pending[index:] for part in _parts(body)]
-            best = max(dict.fromkeys(parts), key=lambda p: everywhere.count(p) ** 1.5 * (min(width(p, style), room) - 3) * (1 + p.is_Add))
+            best = max(
+                dict.fromkeys(parts),
+                key=lambda p: everywhere.count(p) ** 1.5 * (min(width(p, style), room) - 3) * (1 + p.is_Add),
+            )
             name = sp.Symbol(f"{letter}{next(names)}")
             pending[index:] = [(n, body.xreplace({best: name})) for n, body in pending[index:]]
             pending.append((name, best))

@@ -20,7 +20,13 @@ def system_rows(model: Model) -> list[str]:
         share = sp.cancel(pulse.at / period)
         whole = (n + (0 if share == 1 else share)) * period if not share.has(*period.free_symbols) else None
         time = n * period + _written(model, entry["at"]) if whole is None else whole
-        times.append(style.latex(time) if whole is None or share in (0, 1) else f"({style.latex(n)} + {style.latex(share)}){style.latex(period)}" if period.is_Atom else style.latex(time))
+        times.append(
+            style.latex(time)
+            if whole is None or share in (0, 1)
+            else f"({style.latex(n)} + {style.latex(share)}){style.latex(period)}"
+            if period.is_Atom
+            else style.latex(time)
+        )
     rows: list[str] = []
     for name, text in tables["equations"].items():
         rows += equation_lines(style.rate(sp.Symbol(name)), _written(model, text), model, LINE - 14 * bool(times))
@@ -46,7 +52,10 @@ def system_latex(model: Model) -> str:
 def definition_rows(model: Model) -> list[list[str]]:
     """The rows of each definition that the equations or the pulses use."""
     tables, style = model.as_tables(), Style(model)
-    texts = [*tables["equations"].values(), *(t for pulse in tables.get("pulses", []) for t in [pulse["at"], *pulse["set"].values()])]
+    texts = [
+        *tables["equations"].values(),
+        *(t for pulse in tables.get("pulses", []) for t in [pulse["at"], *pulse["set"].values()]),
+    ]
     used: dict[str, sp.Expr] = {}
     for text in texts:
         for symbol in sorted(_written(model, text).free_symbols, key=str):

@@ -8,6 +8,7 @@ from symbolic import limits
 from symbolic.atoms import Delayed, t
 from symbolic.errors import InputError
 from symbolic.parameters import Parameter, Range, constant
+from symbolic.printing.escape import checked_symbol
 from symbolic.reading import names
 from symbolic.reading.parser import parse
 from symbolic.reading.places import Places
@@ -21,7 +22,9 @@ class Builder:
         self.tables, self.places = tables, places
         self.state_names = list(tables["equations"])
         self.states = tuple(map(sp.Symbol, self.state_names))
-        self.scope = Scope(tables.get("parameters", {}), self.state_names, tables.get("definitions", {}), self.definition)
+        self.scope = Scope(
+            tables.get("parameters", {}), self.state_names, tables.get("definitions", {}), self.definition
+        )
         self.definitions: dict[str, sp.Expr] = {}
         self._expanding: list[str] = []
         self._measures: dict[sp.Basic, tuple[int, int]] = {}
@@ -149,5 +152,5 @@ class Builder:
         styles = {}
         for name, latex in self.tables.get("latex", {}).items():
             with self.places.at("latex", name):
-                styles[names.resolve(name, self.scope.declared, "declared")] = latex
+                styles[names.resolve(name, self.scope.declared, "declared")] = checked_symbol(latex)
         return styles

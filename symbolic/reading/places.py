@@ -1,5 +1,6 @@
 """Where in a model an error is."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,6 +13,8 @@ KeyPath = tuple[str | int, ...]
 
 class PlacedError(InputError):
     """An error whose message already names its place."""
+
+    cause = ""  # the start of the message, without the place
 
 
 def folded(path: KeyPath) -> KeyPath:
@@ -42,7 +45,9 @@ class Places:
             self.lines[path] = line
 
     def error(self, path: KeyPath, message: str) -> PlacedError:
-        return PlacedError(f"{self.describe(path)}: {message}")
+        error = PlacedError(f"{self.describe(path)}: {message}")
+        error.cause = re.split(r"[;:(]|\.(?: |$)", message)[0].strip()
+        return error
 
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:

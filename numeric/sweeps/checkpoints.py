@@ -1,0 +1,39 @@
+"""Finished chunks on disk, so that an interrupted sweep resumes."""
+
+import hashlib
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from numeric.sweeps.lanes import Columns
+from symbolic.errors import InputError
+from symbolic.files import replacing
+
+Chunk = tuple[Columns, list[str]]
+
+
+class Checkpoints:
+    """A folder beside the output. Its name holds a hash of the sweep, so a changed sweep never picks up old chunks."""
+
+    def __init__(self, out: Path, identity: bytes) -> None:
+        self.folder = out.with_name(f"{out.name[:200]}.{hashlib.sha256(identity).hexdigest()[:12]}.partial")
+        try:
+            self.folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{out}: cannot write beside it ({error.strerror}). Choose another path.") from None
+
+    def load(self, start: int) -> Chunk | None:
+        try:
+            with open(self.folder / f"{start}.npz", "rb") as file, np.load(file) as stored:
+                return {name: stored[name] for name in stored.files if name != "status"}, stored["status"].tolist()
+        except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+            return None  # Missing or damaged: it is computed again.
+
+    def save(self, start: int, chunk: Chunk) -> None:
+        with replacing(self.folder / f"{start}.npz") as draft:
+            np.savez(draft, allow_pickle=False, status=np.array(chunk[1]), **chunk[0])
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)

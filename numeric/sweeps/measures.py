@@ -1,0 +1,129 @@
+"""What a sweep can measure at each point."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from numeric.compiled.run import Run
+from numeric.failures import cause_of
+from numeric.instance import Instance
+from numeric.orbits.invasion import Question
+from numeric.orbits.orbit import Orbit
+from numeric.orbits.search import NEUTRAL, QUICK, NoOrbit, time_unit
+from numeric.sweeps.lanes import Columns, in_lanes
+from numeric.sweeps.periods import detected_periods
+from symbolic.errors import PulsedynError
+from symbolic.linearisation import with_tangent
+from symbolic.model import Model
+
+Points = Sequence[Mapping[str, float]]
+STEPS_PER_PERIOD = 5000  # On average. A point that needs more is marked as stiff, so that it holds up no others.
+
+
+def _empty(count: int, shapes: Mapping[str, tuple[int, ...]]) -> Columns:
+    return {name: np.full((count, *shape), np.nan) for name, shape in shapes.items()}
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    name: ClassVar[str] = "multiplier"
+    invader: frozenset[int]
+    face: frozenset[int]
+
+    def shapes(self, model: Model) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(("multiplier", "growth_rate", "resident_stable"), ())
+
+    def __call__(self, model: Model, points: Points) -> tuple[Columns, list[str]]:
+        question = Question(model, self.invader, self.face)
+        columns, status = _empty(len(points), self.shapes(model)), []
+        previous: list[Orbit] = []
+        for row, values in enumerate(points):
+            try:
+                invasion = question.ask(values, QUICK, previous)
+            except PulsedynError as failure:
+                status.append("no resident orbit" if isinstance(failure, NoOrbit) else cause_of(failure))
+                previous = []
+                continue
+            previous = [invasion.resident]
+            status.append("ok")
+            columns["growth_rate"][row] = invasion.rate
+            columns["resident_stable"][row] = invasion.resident_growth < NEUTRAL
+            if model.system.period is not None:
+                columns["multiplier"][row] = np.exp(invasion.per_period)
+        return columns, status
+
+
+@dataclass(frozen=True)
+class Attractor:
+    name: ClassVar[str] = "attractor"
+    transient: int
+    samples: int
+    rtol: float
+
+    def shapes(self, model: Model) -> dict[str, tuple[int, ...]]:
+        states = len(model.states)
+        return {"samples": (self.samples, states), "min": (states,), "mean": (states,), "max": (states,), "period": ()}
+
+    def __call__(self, model: Model, points: Points) -> tuple[Columns, list[str]]:
+        columns = _empty(len(points), self.shapes(model))
+        return columns, in_lanes(model, model.system, points, self._run, columns)
+
+    def _run(self, instances: Sequence[Instance], starts: np.ndarray) -> Columns:
+        unit, total = time_unit(instances[0]), self.transient + self.samples
+        most = STEPS_PER_PERIOD * (total + 20)
+        run = Run(instances, self.rtol, total * unit).start(starts).advance(self.transient * unit, most).watch()
+        samples = np.array([run.advance(n * unit, most).state.copy() for n in range(self.transient + 1, total + 1)])
+        lowest, mean, highest = (values.T for values in run.extremes())
+        periods = detected_periods(samples, max(1e-6, 100 * self.rtol))
+        return {"samples": samples.transpose(2, 0, 1), "min": lowest, "mean": mean, "max": highest, "period": periods}
+
+
+@dataclass(frozen=True)
+class Lyapunov:
+    """The growth of a perturbation that follows the linearised equations and pulses, past included."""
+
+    name: ClassVar[str] = "lyapunov"
+    transient: int
+    samples: int
+    rtol: float
+
+    def shapes(self, model: Model) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(("lyapunov", "lyapunov_per_period"), ())
+
+    def __call__(self, model: Model, points: Points) -> tuple[Columns, list[str]]:
+        columns = _empty(len(points), self.shapes(model))
+        return columns, in_lanes(model, with_tangent(model.system), points, self._run, columns)
+
+    def _run(self, instances: Sequence[Instance], starts: np.ndarray) -> Columns:
+        unit, total, n = time_unit(instances[0]), self.transient + self.samples, len(starts)
+        run = Run(instances, self.rtol, total * unit, with_tangent(instances[0].system))
+        direction = np.sqrt(np.arange(2, n + 2))[:, None] * np.ones_like(starts)
+        run.start(np.concatenate([starts, direction]))
+        growth, done, stride, logs = np.zeros(len(instances)), 0, 1, []
+        for goal in (self.transient, total):
+            while done < goal:
+                stride = min(stride, goal - done)
+                done += stride
+                change = _renormalise(run.advance(done * unit, STEPS_PER_PERIOD * (total + 20)), n)
+                growth += change
+                # Often enough that the perturbation stays far from overflow and underflow.
+                fastest = abs(change[np.isfinite(change)]).max(initial=0) / stride
+                stride = int(np.clip(40 / (fastest + 1e-9), 1, min(2 * stride, 16)))
+            logs.append(growth.copy())
+        per_period = np.where(np.isfinite(logs[1]), (logs[1] - logs[0]) / self.samples, -np.inf)
+        periodic = instances[0].period is not None
+        return {"lyapunov": per_period / unit, "lyapunov_per_period": per_period if periodic else per_period * np.nan}
+
+
+def _renormalise(run: Run, n: int) -> np.ndarray:
+    """Scale the perturbation, with its past, to size one. Returns the logarithm of its size in each lane."""
+    past = run.recent()[:, :, n:]
+    size = np.maximum(abs(run.state[n:]).max(axis=0), abs(past[:, 0]).max(axis=(0, 1), initial=0))
+    for part in (run.state[n:], past, run.section(run.at.past)[n:]):
+        part /= np.where(size > 0, size, 1.0)
+    return np.log(size)
+
+
+Measure = Multiplier | Attractor | Lyapunov

@@ -1,0 +1,132 @@
+"""Hand the chunks of a sweep to this process, to a pool of processes, or to Dask."""
+
+import math
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from numeric import workers as pools
+from numeric.sweeps.checkpoints import Checkpoints, Chunk
+from numeric.sweeps.grid import Grid
+from numeric.sweeps.lanes import LANES, Columns
+from numeric.sweeps.measures import Measure, Points
+from symbolic.errors import InputError, NoAnswer
+from symbolic.model import Model
+
+WORTH_A_POOL = 2.0  # seconds of work left
+Progress = Callable[[int, int], None]
+
+
+@lru_cache(maxsize=8)
+def _unpacked(job: bytes) -> tuple[Model, Measure]:
+    return pickle.loads(job)
+
+
+def measure_chunk(job: bytes, points: Points) -> Chunk:
+    model, measure = _unpacked(job)
+    with np.errstate(all="ignore"):
+        return measure(model, points)
+
+
+class Sweep:
+    """Chunks depend on the grid alone, so the results are the same wherever they run."""
+
+    def __init__(
+        self, model: Model, measure: Measure, grid: Grid, store: Checkpoints | None, progress: Progress
+    ) -> None:
+        self.grid, self.store, self.progress = grid, store, progress
+        self.job = pickle.dumps((model, measure))
+        self.length = LANES if grid.size >= 2 * LANES else math.ceil(grid.size / 8)
+        self.columns: Columns = {n: np.full((grid.size, *shape), np.nan) for n, shape in measure.shapes(model).items()}
+        self.status = np.empty(grid.size, dtype=object)
+        self.done = 0
+        self.waiting = []
+        for start in range(0, grid.size, self.length):
+            if store and (chunk := store.load(start)):
+                self._take(start, chunk)
+            else:
+                self.waiting.append(start)
+        self.resumed = self.done
+        progress(self.done, grid.size)
+
+    def _take(self, start: int, chunk: Chunk) -> None:
+        rows = slice(start, start + len(chunk[1]))
+        for name, values in chunk[0].items():
+            self.columns[name][rows] = values
+        self.status[rows] = chunk[1]
+        self.done += len(chunk[1])
+
+    def _finish(self, start: int, chunk: Chunk) -> None:
+        if self.store:
+            self.store.save(start, chunk)
+        self._take(start, chunk)
+        self.progress(self.done, self.grid.size)
+
+    def _here(self) -> float:
+        start, began = self.waiting.pop(0), time.perf_counter()
+        self._finish(start, measure_chunk(self.job, self.grid.points(start, start + self.length)))
+        return time.perf_counter() - began
+
+    def run(self, workers: int | None, scheduler: Any) -> None:
+        if scheduler is not None:
+            with _dask(scheduler) as (executor, threads):
+                self._on(executor, threads)
+            return
+        count = pools.worker_count(workers)
+        if workers is None or count == 1:
+            if self.waiting:
+                self._here()  # This compiles, once for all workers.
+            seconds = 0.0
+            while self.waiting and (count == 1 or seconds * len(self.waiting) < WORTH_A_POOL):
+                seconds = self._here()
+        if self.waiting:
+            executor = pools.processes(count)
+            try:
+                self._on(executor, count)
+            except BaseException:
+                pools.abandon(executor)
+                raise
+
+    def _on(self, executor: Executor, workers: int) -> None:
+        queue = iter(self.waiting)
+        running: dict[Future[Chunk], int] = {}
+        while True:
+            for start in islice(queue, 3 * workers - len(running)):
+                running[executor.submit(measure_chunk, self.job, self.grid.points(start, start + self.length))] = start
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                try:
+                    self._finish(running.pop(future), future.result())
+                except (CancelledError, RuntimeError, ImportError, OSError) as error:
+                    raise NoAnswer(
+                        f"a worker failed ({type(error).__name__}). Every worker needs pulsedyn and enough memory. "
+                        "The same command resumes."
+                    ) from error
+
+
+@contextmanager
+def _dask(scheduler: Any) -> Iterator[tuple[Executor, int]]:
+    """`scheduler` is an address or a Client. A Client stays open."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs Dask. Install pulsedyn with its extra: pip install ".[dask]".') from None
+    try:
+        client = (
+            scheduler if isinstance(scheduler, Client) else Client(str(scheduler), timeout=10, set_as_default=False)
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the scheduler {scheduler}: {error}. Check that it is running.") from None
+    try:
+        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 4)
+    finally:
+        if client is not scheduler:
+            client.close()

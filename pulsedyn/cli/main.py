@@ -1,0 +1,246 @@
+"""The commands. Each calls the Python function of the same name."""
+
+import os
+import sys
+import warnings
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+import pulsedyn
+from numeric.workers import ONE_THREAD
+from pulsedyn.cli import options as o
+from pulsedyn.cli.output import complain, plain, print_json, show, show_verdicts
+from symbolic.errors import InputError, NoAnswer
+from symbolic.files import check_target, write_text
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+Option = typer.Option
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"pulsedyn {pulsedyn.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Population models with pulses, seasons and delays. Start with `pulsedyn new my.toml`, or `pulsedyn list`."""
+
+
+@app.command()
+def derive(
+    model: o.Model,
+    absent: o.Absent = None,
+    solve: o.Solve = None,
+    general: o.General = False,
+    latex: Annotated[bool, Option("--latex", help="Print LaTeX, as a fragment for \\input.")] = False,
+    key: Annotated[list[str] | None, Option(metavar="map.x", help="Give only this formula. Repeatable.")] = None,
+    out: Annotated[str | None, Option(metavar="F", help="Write the LaTeX fragment to this .tex file.")] = None,
+    seconds: Annotated[float, Option(metavar="S", help="The time allowed.")] = 30,
+    digits: o.Digits = None,
+    set_: o.Set = None,
+    json: o.Json = False,
+) -> None:
+    """Derive closed forms: maps, periodic solutions and thresholds."""
+    target = check_target(out, (".tex",)) if out else None
+    result = pulsedyn.derive(
+        model, absent, solve=solve, general=general, digits=digits, seconds=seconds, set=o.settings(set_)
+    )
+    result = result.only(key) if key else result
+    if target:
+        write_text(target, result.latex() + "\n")
+    show(result.latex() if latex and not json else result, json)
+
+
+@app.command()
+def simulate(
+    model: o.Model,
+    until: Annotated[str, Option(metavar="T", help="The end time: a number, or an expression such as 20*T.")],
+    rtol: Annotated[float, Option(metavar="R", help="The relative tolerance of each step.")] = 1e-10,
+    digits: o.Digits = None,
+    csv: Annotated[str | None, Option(metavar="F", help="Write the trajectory to this file.")] = None,
+    plot: o.Plot = None,
+    phase: Annotated[str | None, Option(metavar="x,y", help="Plot these two states against each other.")] = None,
+    log: Annotated[bool, Option("--log", help="Plot on a logarithmic scale.")] = False,
+    set_: o.Set = None,
+    json: o.Json = False,
+) -> None:
+    """Integrate the model from t = 0."""
+    for path, suffixes in ((csv, ()), (plot, _PICTURES)):
+        if path:
+            check_target(path, suffixes)
+    if (phase or log) and not plot:
+        raise InputError("--phase and --log shape a plot. Add --plot F.")
+    if csv and os.path.exists(csv) and os.path.exists(model) and os.path.samefile(csv, model):
+        raise InputError(f"{csv} is the model file. Choose another name for --csv.")
+    result = pulsedyn.simulate(model, until, rtol=rtol, digits=digits, set=o.settings(set_))
+    if plot:
+        result.plot(plot, phase=phase, log=log)
+    if csv:
+        result.to_csv(csv)
+    show(result, json)
+
+
+@app.command()
+def orbit(
+    model: o.Model,
+    absent: o.Absent = None,
+    at: Annotated[str, Option(metavar="t", help="The time at which to give the state.")] = "0",
+    near: Annotated[str | None, Option(metavar="x=1,y=2", help="Of several orbits, the one near this state.")] = None,
+    periods: Annotated[int, Option(metavar="N", help="Seek an orbit that repeats after N periods.")] = 1,
+    digits: o.Digits = None,
+    set_: o.Set = None,
+    json: o.Json = False,
+) -> None:
+    """Find a periodic orbit or an equilibrium, and its multipliers."""
+    guess = o.pairs(near.split(",") if near else None, "--near", "x=1,y=2")
+    show(pulsedyn.orbit(model, absent, at=at, near=guess, periods=periods, digits=digits, set=o.settings(set_)), json)
+
+
+@app.command()
+def threshold(
+    model: o.Model,
+    invader: o.Invader = None,
+    absent: o.Absent = None,
+    solve: o.Solve = None,
+    between: Annotated[tuple[str, str] | None, Option(metavar="LO HI", help="Where to seek critical values.")] = None,
+    digits: o.Digits = None,
+    set_: o.Set = None,
+    json: o.Json = False,
+) -> None:
+    """Compute an invader's growth when rare, and where it changes sign."""
+    show(
+        pulsedyn.threshold(model, invader, absent, solve=solve, between=between, digits=digits, set=o.settings(set_)),
+        json,
+    )
+
+
+@app.command()
+def verify(
+    model: o.Model,
+    claim: Annotated[list[str] | None, Option(metavar="ID", help="Check only this claim. Repeatable.")] = None,
+    samples: o.Samples = 240,
+    seed: o.Seed = 0,
+    strict: Annotated[bool, Option("--strict", help="Exit with status 1 if a claim is refuted.")] = False,
+    details: Annotated[bool, Option("--details", help="Show limits, coverage and notes for every claim.")] = False,
+    workers: o.Workers = None,
+    set_: o.Set = None,
+    json: o.Json = False,
+) -> None:
+    """Give a verdict on each claim of the model file."""
+    result = pulsedyn.verify(
+        model, claim, samples=samples, seed=seed, workers=workers, progress=True, set=o.settings(set_)
+    )
+    if json:
+        print_json(result.as_json())
+    else:
+        show_verdicts(result, details or bool(claim))
+    if strict and result.refuted:
+        raise typer.Exit(1)
+
+
+@app.command()
+def sweep(
+    model: o.Model,
+    vary: Annotated[list[str], Option(metavar="NAME=LO:HI:N", help="An axis; add :log to space it so. Repeatable.")],
+    out: Annotated[str, Option(metavar="F", help="The result, a .nc or .csv file.")],
+    measure: Annotated[str | None, Option(metavar="M", help="multiplier, attractor or lyapunov.")] = None,
+    invader: o.Invader = None,
+    absent: o.Absent = None,
+    overlay: Annotated[str | None, Option(metavar='"R1 < 1"', help="A condition to record and draw on top.")] = None,
+    transient: Annotated[int | None, Option(metavar="N", help="Periods to discard.")] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="Periods to measure.")] = None,
+    rtol: Annotated[float | None, Option(metavar="R", help="The relative tolerance of each step.")] = None,
+    plot: o.Plot = None,
+    workers: o.Workers = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    set_: o.Set = None,
+    json: o.Json = False,
+) -> None:
+    """Measure over a grid of parameters. After an interruption, the same command resumes."""
+    axes = o.pairs(vary, "--vary", "delta=0:0.9:200")
+    if plot and check_target(plot, _PICTURES) and len(axes) > 2:
+        raise InputError("--plot takes one or two varied parameters. Leave it out, and plot slices from Python.")
+    result = pulsedyn.sweep(
+        model, axes, measure, invader=invader, absent=absent, overlay=overlay, transient=transient, samples=samples,
+        rtol=rtol, out=out, workers=workers, scheduler=scheduler, progress=True, set=o.settings(set_),
+    )  # fmt: skip
+    if plot:
+        pulsedyn.plot_sweep(result, plot)
+    failed = Counter(status for status in result["status"].values.ravel() if status != "ok")
+    points, resumed = result["status"].size, result.encoding["resumed"]
+    if json:
+        print_json({"out": out, "points": points, "resumed": resumed, "failed": dict(failed)})
+        return
+    print(plain(f"wrote {out}: {points:,} points" + f", {resumed:,} of them resumed" * bool(resumed)))
+    for cause, count in failed.most_common(8):
+        print(plain(f"  {count:,} with no result: {cause}"))
+
+
+@app.command()
+def report(
+    model: o.Model,
+    out: Annotated[str, Option(metavar="F", help="The report, a .tex or .html file.")],
+    absent: o.Absent = None,
+    solve: o.Solve = None,
+    general: o.General = False,
+    claims: Annotated[bool, Option(help="Check the claims and include the verdicts.")] = True,
+    fragment: Annotated[bool, Option("--fragment", help="Leave out the preamble, for \\input.")] = False,
+    samples: o.Samples = 240,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    set_: o.Set = None,
+    json: o.Json = False,
+) -> None:
+    """Write the model, its derivation, the verdicts and plots as one document."""
+    result = pulsedyn.report(
+        model, out, absent=absent, solve=solve, general=general, claims=claims, fragment=fragment, samples=samples,
+        seed=seed, workers=workers, progress=True, set=o.settings(set_),
+    )  # fmt: skip
+    show(result, json)
+
+
+@app.command("list")
+def list_models(json: o.Json = False) -> None:
+    """List the bundled models."""
+    models = pulsedyn.list_models()
+    if json:
+        print_json({"models": [vars(model) | {"path": str(model.path)} for model in models]})
+    else:
+        print("\n".join(f"{model.name:<20}{model.title}" for model in models))
+
+
+@app.command()
+def new(file: Annotated[str, typer.Argument(metavar="F", help="The file to create.")], json: o.Json = False) -> None:
+    """Write a commented starter model."""
+    path = str(pulsedyn.new(file))
+    if json:
+        print_json({"out": path})
+    else:
+        print(plain(f"wrote {path}. Try: pulsedyn threshold {path} --invader y --solve p"))
+
+
+def main() -> None:
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # δ on a terminal that has no Greek
+    try:
+        app(prog_name="pulsedyn")
+    except (InputError, NoAnswer) as error:
+        complain("error", error)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except Exception as error:
+        if os.environ.get("PULSEDYN_DEBUG"):
+            raise
+        complain("error", f"pulsedyn failed ({type(error).__name__}: {str(error)[:300]}). This is a fault of the program; "
+                 "run it again with PULSEDYN_DEBUG=1 and report what that shows.")  # fmt: skip
+        sys.exit(3)

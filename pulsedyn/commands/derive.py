@@ -1,0 +1,164 @@
+"""derive: closed forms."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from numeric.instance import Instance
+from numeric.orbits.orbit import Orbit
+from numeric.orbits.search import THOROUGH, find_orbit, require_periodic
+from numeric.precise.agreement import check_digits
+from pulsedyn.catalogue import ModelLike, Settings, load
+from pulsedyn.commands.results import Real, json_number, shown
+from symbolic import limits
+from symbolic.budget import OutOfTime, within
+from symbolic.closed_forms.derivation import SECONDS, derive_formulas
+from symbolic.closed_forms.formula import Assumption, Formula
+from symbolic.errors import InputError, NoAnswer
+from symbolic.faces import Face
+from symbolic.model import Model, Names, name_list
+from symbolic.printing.escape import escape_latex
+from symbolic.reading import names
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """derivation["map.x"] is a Formula."""
+
+    formulas: Mapping[str, Formula]
+    notes: Sequence[str]  # what has no closed form, and the command that answers instead
+    values: Mapping[str, Real | None] = field(repr=False)
+    digits: int | None = field(repr=False)
+    model: Model = field(repr=False)
+
+    def __getitem__(self, key: str) -> Formula:
+        if key not in self.formulas:
+            raise MissingFormula(
+                f"there is no formula {key!r}. {names.suggestion(key, self.formulas)} {' '.join(self.notes)}"
+            )
+        return self.formulas[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.formulas)
+
+    def only(self, keys: Sequence[str]) -> "Derivation":
+        return Derivation({key: self[key] for key in keys}, (), self.values, self.digits, self.model)
+
+    @property
+    def assumptions(self) -> list[str]:
+        return [assumption.text for assumption in conditions_of(list(self.formulas.values()))]
+
+    def faces(self) -> list[tuple[tuple[str, ...], list[Formula]]]:
+        return [(absent, list(group)) for absent, group in groupby(self.formulas.values(), lambda f: f.absent)]
+
+    def as_json(self) -> dict[str, Any]:
+        formulas = {
+            key: {
+                "text": formula.text,
+                "latex": formula.latex,
+                "value": json_number(self.values[key], self.digits),
+                "symbol": formula.symbol,
+                "meaning": formula.meaning,
+                "absent": list(formula.absent),
+                "assumptions": [assumption.text for assumption in formula.assumptions],
+            }
+            for key, formula in self.formulas.items()
+        }
+        unmet = [a.text for a in conditions_of(list(self.formulas.values())) if a.holds is False]
+        return {"formulas": formulas, "assumptions": self.assumptions, "unmet": unmet, "notes": list(self.notes)}
+
+    def latex(self) -> str:
+        r"""A fragment for \input. It needs amsmath and amssymb."""
+        parts = []
+        for _, formulas in self.faces():
+            parts += [f"% {formula.key}: {formula.meaning}\n{formula.display()}" for formula in formulas]
+            if conditions := conditions_of(formulas):
+                parts.append("Assuming " + ",\n".join(f"${condition.latex}$" for condition in conditions) + ".")
+        return "\n".join(
+            [*parts, *(f"% {escape_latex(note) if not note.isprintable() else note}" for note in self.notes)]
+        )
+
+    def __str__(self) -> str:
+        lines = []
+        for absent, formulas in self.faces():
+            lines.append(f"Without {', '.join(absent)}:" if absent else "With every state present:")
+            for formula in formulas:
+                value = self.values[formula.key]
+                lines += [f"  {formula}", *([] if value is None else [f"      = {shown(value, self.digits)}"])]
+            conditions = [a.text + " (not so at these values)" * (a.holds is False) for a in conditions_of(formulas)]
+            lines += [f"  Assuming {', '.join(conditions)}."] * bool(conditions) + [""]
+        return "\n".join([*lines, *self.notes]).strip()
+
+    def _repr_markdown_(self) -> str:
+        parts = []
+        for absent, formulas in self.faces():
+            parts += [f"**Without `{', '.join(absent)}`**"] * bool(absent)
+            parts += [f"`{formula.key}`\n\n$${formula.display()[2:-2]}$$" for formula in formulas]
+            parts += ["Assuming " + ", ".join(f"${condition.latex}$" for condition in conditions_of(formulas))]
+        return "\n\n".join([*parts, *self.notes])
+
+
+class MissingFormula(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+def conditions_of(formulas: Sequence[Formula]) -> list[Assumption]:
+    """Each once, ranges first."""
+    distinct = {assumption.text: assumption for formula in formulas for assumption in formula.assumptions}
+    return sorted(distinct.values(), key=lambda assumption: assumption.condition is not None)
+
+
+def derive(
+    model: ModelLike,
+    absent: Names = None,
+    *,
+    solve: Names = None,
+    general: bool = False,
+    pulse_count: str | sp.Symbol | None = None,
+    digits: int | None = None,
+    seconds: float = SECONDS,
+    set: Settings = None,
+) -> Derivation:
+    """Closed forms with the `absent` states at zero; by default, for each set of them that stays at zero.
+
+    `solve` names parameters whose critical values are wanted. `general` leaves time-dependent definitions as
+    arbitrary periodic functions. `pulse_count` is a name for the number of proportional pulses in a period.
+    """
+    loaded = load(model, set)
+    check_digits(digits, limits.DIGITS)
+    if not isinstance(seconds, int | float) or not 0 < seconds <= 86_400:
+        raise InputError(f"seconds must be a positive number, up to a day, not {seconds}.")
+    instance = Instance(loaded)
+    require_periodic(instance)
+    face = None if absent is None else loaded.indices(absent)
+
+    @cache
+    def resident(face: Face) -> Orbit:
+        return find_orbit(instance, face, THOROUGH)[0]
+
+    with np.errstate(all="ignore"):
+        ledger = derive_formulas(
+            loaded,
+            face,
+            [loaded.parameter_name(name) for name in name_list(solve)],
+            general,
+            None if pulse_count is None else str(pulse_count),
+            seconds,
+            lambda face, expr: float(resident(face).mean(expr)),
+        )
+    values = {
+        key: _precise(formula, digits, seconds) if digits else formula.value for key, formula in ledger.formulas.items()
+    }
+    return Derivation(ledger.formulas, tuple(ledger.notes), values, digits, loaded)
+
+
+def _precise(formula: Formula, digits: int, seconds: float) -> Real | None:
+    with suppress(NoAnswer, OutOfTime):
+        return None if formula.value is None else within(seconds, lambda: formula.evaluate(digits=digits))
+    return None

@@ -1,0 +1,153 @@
+"""orbit: a periodic orbit or an equilibrium, and its multipliers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from numeric.instance import Instance
+from numeric.orbits.floquet import spectrum
+from numeric.orbits.orbit import Orbit
+from numeric.orbits.search import (
+    NEUTRAL,
+    THOROUGH,
+    OrbitSearch,
+    find_orbit,
+    no_orbit,
+    polished,
+    require_periodic,
+    time_unit,
+)
+from numeric.precise.agreement import check_digits, correct_to
+from pulsedyn.catalogue import ModelLike, Settings, load
+from pulsedyn.commands.results import Real, Tabular, exact_argument, json_number, shown
+from symbolic import limits
+from symbolic.codegen.arithmetic import Arithmetic, Number
+from symbolic.errors import InputError
+from symbolic.faces import Face, require_face
+from symbolic.model import Model, Names
+
+FAMILY = "The orbit is one of a family, as when a total is conserved. This is the one that the initial state leads to."
+
+
+@dataclass(frozen=True)
+class PeriodicOrbit(Tabular):
+    """Call it at any times for the states in doubles, shape (*times.shape, states)."""
+
+    state: Mapping[str, Real]
+    multipliers: Sequence[Any] | None  # largest first; None for an equilibrium
+    exponents: Sequence[Any] | None  # of an equilibrium, rightmost first
+    stable: bool | None  # None if the largest multiplier is within error of 1
+    absent: tuple[str, ...]
+    period: float | None
+    warnings: Sequence[str]
+    digits: int | None
+    _orbit: Orbit = field(repr=False, compare=False)
+
+    def __call__(self, times: Any) -> np.ndarray:
+        times = np.asarray(times, dtype=float)
+        return self._orbit(times.ravel()).reshape(*times.shape, -1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        orbit = self._orbit
+        return {**self.__dict__, "_orbit": Orbit(orbit.face, orbit.mesh, orbit.values, orbit.isolated)}
+
+    @property
+    def _spectrum(self) -> tuple[str, Sequence[Any]]:
+        return ("exponents", self.exponents or ()) if self.multipliers is None else ("multipliers", self.multipliers)
+
+    def as_json(self) -> dict[str, Any]:
+        name, values = self._spectrum
+        return {
+            "state": {state: json_number(value, self.digits) for state, value in self.state.items()},
+            name: [[json_number(value.real, self.digits), json_number(value.imag, self.digits)] for value in values],
+            "stable": self.stable,
+            "absent": list(self.absent),
+            "period": self.period,
+            "warnings": list(self.warnings),
+        }
+
+    def rows(self) -> list[tuple[str, str]]:
+        name, values = self._spectrum
+        return [
+            *((state, shown(value, self.digits)) for state, value in self.state.items()),
+            *(("" if index else name, shown(value, self.digits)) for index, value in enumerate(values)),
+            ("stable", {True: "yes", False: "no", None: "cannot tell"}[self.stable]),
+        ]
+
+
+def _multiplier(exponent: Number, instance: Instance) -> Number:
+    value = instance.arithmetic.exp(exponent * instance.period)
+    return value.real if abs(value.imag) <= 1e4 * instance.arithmetic.eps * abs(value) else value
+
+
+def _found(instance: Instance, face: Face, near: Settings) -> Orbit:
+    if not near:
+        return find_orbit(instance, face, THOROUGH)[0]
+    search = OrbitSearch(instance, face, THOROUGH)
+    guess = search.usual_start.copy()
+    for name, value in near.items():
+        guess[min(instance.model.indices(name))] = float(exact_argument(instance.model, value, f"near {name}"))
+    orbit = next(search.orbits([guess]), None)
+    if orbit is None:
+        raise no_orbit(instance, face)
+    return orbit
+
+
+def orbit(
+    model: ModelLike,
+    absent: Names = None,
+    *,
+    at: Any = 0,
+    digits: int | None = None,
+    near: Settings = None,
+    periods: int = 1,
+    set: Settings = None,
+) -> PeriodicOrbit:
+    """The orbit on which just the `absent` states are zero, at time `at`, with the whole system's multipliers.
+
+    Of several orbits, a stable one is preferred, or the one found from the state `near`.
+    `periods` asks for an orbit that repeats after that many periods of the model.
+    """
+    loaded: Model = load(model, set)
+    check_digits(digits, limits.ORBIT_DIGITS)
+    if not isinstance(periods, int) or not 1 <= periods <= 64:
+        raise InputError(f"periods must be a whole number from 1 to 64, not {periods}.")
+    face, time = loaded.indices(absent), exact_argument(loaded, at, "at")
+    with loaded.places.at():
+        require_face(loaded.system, face)
+    instance = Instance(loaded)
+    require_periodic(instance)
+    instance, count = instance.repeated(periods), len(loaded.states)
+
+    def numbers(arithmetic: Arithmetic) -> list[Number]:
+        exact = instance.at_precision(arithmetic) if arithmetic.precise else instance
+        solved = polished(found, exact) if arithmetic.precise else found
+        values = spectrum(solved) if arithmetic.precise else exponents
+        values = values if instance.period is None else [_multiplier(value, exact) for value in values]
+        state = solved(arithmetic.array([arithmetic.number(time)]))[0]
+        return [*state, *(part for value in values for part in (value.real, value.imag))]
+
+    with np.errstate(all="ignore"):
+        found = polished(_found(instance, face, near), instance)
+        exponents = spectrum(found)
+        flat = correct_to(digits, numbers) if digits else list(map(float, numbers(instance.arithmetic)))
+    pairs = zip(flat[count::2], flat[count + 1 :: 2], strict=True)
+    values = [mpmath.mp.make_mpc((re._mpf_, im._mpf_)) if digits else complex(re, im) for re, im in pairs]
+    growth = float(exponents[0].real) * time_unit(instance)
+    warnings = [FAMILY] * (not found.isolated) + ["A population is negative on this orbit."] * (
+        not found.is_nonnegative
+    )
+    return PeriodicOrbit(
+        state=dict(zip(loaded.states, flat, strict=False)),
+        multipliers=None if instance.period is None else values,
+        exponents=values if instance.period is None else None,
+        stable=None if abs(growth) < NEUTRAL else growth < 0,
+        absent=tuple(loaded.states[index] for index in sorted(face)),
+        period=None if instance.period is None else float(instance.period),
+        warnings=warnings,
+        digits=digits,
+        _orbit=found,
+    )

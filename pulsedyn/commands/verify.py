@@ -1,0 +1,90 @@
+"""verify: a verdict on each claim of a model file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from proofs_check.verdicts import Verdict
+from proofs_check.verification import SAMPLES, verify_claims
+from pulsedyn.catalogue import ModelLike, Settings, load
+from pulsedyn.commands.results import html_table
+from pulsedyn.progress import progress_bar
+from symbolic.errors import InputError
+from symbolic.reading import names
+from symbolic.reading.schema import value_text
+
+
+def details(verdict: Verdict) -> list[tuple[str, str]]:
+    """Labelled lines that go with a verdict, beyond its one line of evidence."""
+    lines = []
+    if verdict.witness is not None:
+        values = {**verdict.witness, **{f"{name}(0)": value for name, value in (verdict.initial or {}).items()}}
+        lines.append(("witness", ", ".join(f"{name} = {value:.12g}" for name, value in values.items())))
+    lines += [(label, text) for label, text in (("reproduce", verdict.reproduce), ("inspect", verdict.inspect)) if text]
+    if found := verdict.agreement:
+        lines.append(("claimed", f"{found.claimed} for {found.quantity}"))
+        lines.append(("computed", f"{found.computed}, equal in {found.digits} digits"))
+    if share := verdict.conservativeness:
+        lines.append(
+            (
+                "covers",
+                f"{share.covered} of the {share.holds} sampled points where the conclusion holds ({share.share:.0%})",
+            )
+        )
+    return lines + [("note", verdict.note)] * bool(verdict.note)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """verification["theorem-3.2"] is a Verdict."""
+
+    claims: Sequence[Verdict]
+    seed: int
+
+    def __getitem__(self, claim: str) -> Verdict:
+        by_id = {verdict.id: verdict for verdict in self.claims}
+        if claim not in by_id:
+            raise InputError(f"there is no claim {claim!r}. {names.suggestion(claim, by_id)}")
+        return by_id[claim]
+
+    def __iter__(self) -> Iterator[Verdict]:
+        return iter(self.claims)
+
+    @property
+    def refuted(self) -> list[Verdict]:
+        return [verdict for verdict in self.claims if verdict.verdict == "refuted"]
+
+    def as_json(self) -> dict[str, Any]:
+        claims = [asdict(verdict) for verdict in self.claims]
+        for entry, verdict in zip(claims, self.claims, strict=True):
+            if verdict.conservativeness:
+                entry["conservativeness"]["share"] = verdict.conservativeness.share
+        return {"claims": claims, "seed": self.seed}
+
+    def __str__(self) -> str:
+        width = max(len(verdict.id) for verdict in self.claims)
+        return "\n".join(f"{v.id:<{width}}  {v.verdict:<9}  {v.evidence}" for v in self.claims)
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for verdict in self.claims:
+            rows.append((verdict.id, verdict.verdict, verdict.evidence))
+            rows += [("", *line) for line in details(verdict) if verdict.verdict == "refuted"]
+        return html_table(rows, ("claim", "verdict", "evidence"))
+
+
+def verify(
+    model: ModelLike,
+    claim: str | Sequence[str] | None = None,
+    *,
+    samples: int = SAMPLES,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: bool = False,
+    set: Settings = None,
+) -> Verification:
+    """Check the model's claims, or those with the ids in `claim`. A name in `set` is fixed, and not searched."""
+    pinned = {str(name): str(value_text(value)) for name, value in (set or {}).items()}
+    chosen = [claim] if isinstance(claim, str) else list(claim or ())
+    with progress_bar("claims", progress) as update:
+        return Verification(verify_claims(load(model), chosen, pinned, samples, seed, workers, update), seed)
