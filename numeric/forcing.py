@@ -61,7 +61,7 @@ def is_periodic(instance: Instance, only_switches: bool = False) -> bool:
         return False
     if instance.arithmetic.precise:
         instance = Instance(instance.model, instance.overrides)
-    times = instance.period * (np.array([0.0137, 0.1931, 0.3719, 0.5903, 0.7741, 0.9371]) + [[0], [1], [2], [97]])
+    times = instance.period * (np.array([0.0137, 0.1931, 0.3719, 0.5903, 0.7741, 0.9371]) + np.c_[[0, 1, 2, 97]])
     states = 0.3 + np.sqrt(np.arange(2, 2 + len(system.states) + len(system.delayed))) % 0.5
     with np.errstate(all="ignore"):
         values = terms(instance.arithmetic, times, *states, *instance.values)

@@ -30,17 +30,14 @@ class Instance:
         """`values` replaces the values of some parameters, and the initial values of some states."""
         self.model, self.system, self.arithmetic = model, model.system, arithmetic
         self.overrides = dict(values or {})
-        self.values = arithmetic.array(
-            [
-                arithmetic.number(self.overrides.get(name, parameter.value if arithmetic.precise else parameter.double))
-                for name, parameter in model.parameters.items()
-            ]
-        )
+        parameters = model.parameters.items()
+        given = [self.overrides.get(name, p.value if arithmetic.precise else p.double) for name, p in parameters]
+        self.values = arithmetic.array(list(map(arithmetic.number, given)) if arithmetic.precise else given)
         with np.errstate(all="ignore"):
             period, *rest = _timing(self.system)(arithmetic, *self.values)
         phases, lags = rest[: len(self.system.pulses)], rest[len(self.system.pulses) :]
         self.cycles = 1  # periods of the model in `period`
-        self.period: Number | None = None if self.system.period is None else period
+        self.period: Number = None if self.system.period is None else period  # None without one
         self._check_times(phases, lags)
         # Times closer than this are one time that rounding has split.
         self.slack = 16 * arithmetic.eps * ((self.period or 0) + 8 * max(lags, default=0))
@@ -52,7 +49,7 @@ class Instance:
         if self.period is not None and not 0 < self.period < math.inf:
             raise error(("period",), f"the period is {float(self.period):g}. It must be positive.")
         for index, phase in enumerate(phases):
-            period: Number = self.period
+            period = self.period
             if not -1e-15 * period <= phase <= period * (1 + 1e-15):
                 message = (
                     f"the pulse at {float(phase):g} is outside the period. Give a time from 0 to {float(period):g}."
@@ -125,6 +122,8 @@ class Instance:
 
     def _initial_value(self, symbol: sp.Symbol, state: Array) -> Number:
         expr, arguments = self.model.initial[symbol], (t, *self.system.states, *self.system.parameters)
+        if expr.is_Rational and not self.arithmetic.precise:
+            return expr.p / expr.q
         numbers = (self.arithmetic.number(0), *state, *self.values)
         with np.errstate(all="ignore"):
             value = function_of(arguments, (expr,))(self.arithmetic, *numbers)[0]

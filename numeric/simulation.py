@@ -40,7 +40,7 @@ def final_state(instance: Instance, until: float, rtol: float) -> tuple[np.ndarr
 def precise_final_state(model: Model, until: sp.Expr, digits: int) -> list[Any]:
     """mpmath numbers. Long Taylor steps cancel in proportion to the digits, hence the guard."""
     return correct_to(
-        digits, lambda a: TaylorRun(Instance(model, None, a), a.number(until)).finish(), guard=6 + digits // 8
+        digits, lambda a: TaylorRun(Instance(model, None, a), a.number(until)).finish(), guard=4 + digits // 10
     )
 
 

@@ -1,6 +1,8 @@
 """Where parallel work runs."""
 
+import gc
 import os
+import signal
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any
@@ -32,21 +34,22 @@ def worker_count(wanted: int | None) -> int:
 
 def processes(count: int) -> Executor:
     """A pool that stays warm between calls, and that needs no `if __name__ == "__main__"` in users' scripts."""
-    if count == 1:
-        return InPlace()
     from loky import get_reusable_executor
 
     shared = {name: value for name, value in os.environ.items() if name.startswith("PULSEDYN_")}
-    return get_reusable_executor(count, timeout=20, env=ONE_THREAD | shared, initializer=_leave_interrupts_to_parent)
+    return get_reusable_executor(count, timeout=20, env=ONE_THREAD | shared, initializer=_prepare_worker)
 
 
-def _leave_interrupts_to_parent() -> None:
-    import signal
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
+    collect_rarely()
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+def collect_rarely() -> None:
+    """sympy and numba make millions of lasting objects, and looking through them for garbage is slow."""
+    gc.set_threshold(200_000, 20, 20)
 
 
 def abandon(executor: Executor) -> None:
     """Stop a pool of processes at once, after Ctrl-C or an error."""
-    if not isinstance(executor, InPlace):
-        executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+    executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]

@@ -19,11 +19,34 @@ from symbolic.reading.tokens import BRACKETS
 
 BEHAVIOURS = ("extinct", "permanent", "attracts", "stable", "bounded", "positive")
 LIMITS = {name: sp.Function(name) for name in ("limit", "limsup", "liminf")}
-STATE_KEYS = ("map", "flow", "fixed_point", "solution", "multiplier", "growth_rate", "mean", "supremum", "comparison")
-STATE_KEYS += ("trace", "determinant")
+STATE_KEYS = (
+    "map",
+    "flow",
+    "fixed_point",
+    "solution",
+    "multiplier",
+    "growth_rate",
+    "mean",
+    "supremum",
+    "comparison",
+    "trace",
+    "determinant",
+)
 PARAMETER_KEYS = ("exists", "flip", "bound", "sharp")
-_CALLS = (*BEHAVIOURS, *LIMITS, "always", "mean", "sup", "inf", "multiplier", "growth_rate", "initial", "integral")
-_CALLS += ("lambertw", "atan")
+_CALLS = (
+    *BEHAVIOURS,
+    *LIMITS,
+    "always",
+    "mean",
+    "sup",
+    "inf",
+    "multiplier",
+    "growth_rate",
+    "initial",
+    "integral",
+    "lambertw",
+    "atan",
+)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 

@@ -1,6 +1,7 @@
 """Points of the unit cube that meet the hypotheses that are plain arithmetic, tested many thousands at a time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Sampler:
 
     def margin(self, shares: np.ndarray) -> np.ndarray:
         columns = self.claim.box.columns(shares)
-        values = {symbol: columns.get(symbol.name, usual) for symbol, usual in self._usual.items()}
+        values: dict[Any, Any] = {symbol: columns.get(symbol.name, usual) for symbol, usual in self._usual.items()}
         least = np.ones(len(shares))
         with np.errstate(all="ignore"):
             values |= {symbol: evaluate(tie, values) for symbol, tie in self.claim.ties.items()}

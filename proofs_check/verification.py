@@ -36,7 +36,7 @@ def verify_claims(
     if not (isinstance(samples, int) and 1 <= samples <= limits.SAMPLES and isinstance(seed, int) and seed >= 0):
         raise InputError(f"samples must be a whole number from 1 to {limits.SAMPLES:,}, and seed one from 0 up.")
     count = pools.worker_count(workers)
-    executor, done = pools.processes(count), []
+    executor, done = pools.InPlace() if count == 1 else pools.processes(count), []
     progress(0, len(jobs))
 
     def decide(job: Job) -> Verdict:

@@ -18,7 +18,7 @@ class Mean(sp.Function):
 
 
 class IfBetween(sp.Function):
-    """IfBetween(value, s, time, t) is `value` if s < time <= t, else 1. sympy would lift a Piecewise out of a Product."""
+    """IfBetween(value, s, time, t) is `value` if s < time <= t, else 1. Unlike Piecewise, it stays in a Product."""
 
     nargs = 4
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -71,6 +71,14 @@ class Block:
     delayed: tuple[int, ...]  # indices into system.delayed
     rates: sp.ImmutableMatrix
     pulses: tuple[sp.ImmutableMatrix, ...]
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not (self.delayed or self.is_pulsed) and self.rates.free_symbols <= set(self.system.parameters)
+
+    @cached_property
+    def is_pulsed(self) -> bool:
+        return any(pulse != sp.eye(*pulse.shape) for pulse in self.pulses)
 
 
 @lru_cache(maxsize=1024)

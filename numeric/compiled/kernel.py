@@ -52,8 +52,9 @@ def terms_of(system: System) -> Terms:
 
 
 @lru_cache(maxsize=256)
-def kernel_for(system: System, lanes: int = 1) -> Kernel:
+def kernel_for(system: System, lanes: int, varied: frozenset[str]) -> Kernel:
+    """`varied` names the parameters that may differ between lanes."""
     layout = layout_for(len(system.states), len(system.delayed), lanes, any(e is not None for e in system.history))
-    source = KernelSource(terms_of(system), layout)
+    source = KernelSource(terms_of(system), layout, varied)
     address = disk.load(source.text()).kernel.address
     return Kernel(address, ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)(address), layout, source.length)

@@ -21,7 +21,7 @@ _NO_STROBE = np.empty((0, 0))
 
 
 class Run:
-    """Each instance takes one lane. All must have the same schedule, and share one step."""
+    """Each instance takes one lane. All are of one model, have the same schedule, and share one step."""
 
     def __init__(
         self,
@@ -35,7 +35,8 @@ class Run:
         self.system = system or instances[0].system
         self.schedule = schedule or schedule_for(instances[0], horizon)
         failures.check_run_length(horizon, self.schedule.period, len(self.schedule.phases))
-        self.kernel = kernel_for(self.system, len(instances))
+        varied = frozenset(name for instance in instances for name in instance.overrides if len(instances) > 1)
+        self.kernel = kernel_for(self.system, len(instances), varied)
         at = self.at = self.kernel.layout
         self._loop, self._offsets = stepping_loop(), np.array(at, dtype=np.int64)
         padded = np.zeros(self.kernel.length + 8)

@@ -142,7 +142,7 @@ def monodromy_exponents(problem: Linearised, shift: float, count: int) -> list[c
         raise NoAnswer("the multipliers are too large for doubles.")
     roots, vectors = np.linalg.eig(basis.T @ image)
     errors = np.linalg.norm(image @ vectors - basis @ vectors * roots, axis=0)
-    leading = []
+    leading: list[complex] = []
     for index in np.lexsort((-roots.imag, -abs(roots)))[: count + 1]:
         root = complex(roots[index])
         if not (errors[index] < 1e-5 * abs(root) and abs(root) > 1e-9 * abs(roots).max()):

@@ -86,7 +86,7 @@ def _rightmost(now: np.ndarray, delays: list[tuple[float, np.ndarray]], count: i
     for degree in (24, 48, 96, 192, 384):
         current = _generator_spectrum(now, delays, degree)
         settled = [abs(previous - root).min() <= 1e-8 * (abs(root) + 1 / delays[0][0]) for root in current[: count + 1]]
-        good = (settled + [False]).index(False)
+        good = [*settled, False].index(False)
         if good >= count or (good and degree >= 48):
             roots = current[: min(good, count + (current[count - 1].imag > 0))]
             return [complex(root) if root.imag else float(root.real) for root in roots]

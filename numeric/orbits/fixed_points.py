@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from symbolic.errors import NoAnswer
 
@@ -34,7 +35,7 @@ def _newton(residual: Residual, start: np.ndarray, rounds: int) -> Root | None:
         slopes = np.array([residual(point + nudge) - value for nudge in nudges]).T / _NUDGE
         if not np.isfinite(slopes.sum()):
             return None
-        left, singular, right = np.linalg.svd(slopes)
+        left, singular, right, _ = lapack.dgesvd(slopes)
         regular = singular > 2e-8 * max(1.0, min(singular[0], 100.0))
         step = -((value @ left)[regular] / singular[regular]) @ right[regular]
         length = abs(step).max()
@@ -51,6 +52,8 @@ def _newton(residual: Residual, start: np.ndarray, rounds: int) -> Root | None:
             step /= 3
         else:
             return None
+        if step.min() < -0.99 * _LONGEST_STEP and trial @ trial > 0.999 * (value @ value):
+            return None  # It is sliding towards a smaller face, and getting no nearer to a root.
         point, value = point + step, trial
     return None
 

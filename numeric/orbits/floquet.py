@@ -8,7 +8,7 @@ import numpy as np
 
 from numeric.orbits import equilibria
 from numeric.orbits.delayed import exponent_near, monodromy_exponents, positive_exponent
-from numeric.orbits.linear import Linearised
+from numeric.orbits.linear import Linearised, doubles, evaluate_matrix
 from numeric.orbits.matrices import eigenvalues, solve_each
 from numeric.orbits.orbit import Orbit
 from symbolic.codegen.arithmetic import Arithmetic, Number
@@ -66,14 +66,20 @@ def undelayed_exponents(problem: Linearised) -> list[Number]:
 
 def block_exponents(orbit: Orbit, block: Block, count: int = 1) -> list[Number]:
     """Largest real part first: all of them without delays, else at least the first and at most `count` or so."""
+    return sorted(_exponents(orbit, block, count), key=lambda exponent: (-exponent.real, -exponent.imag))
+
+
+def _exponents(orbit: Orbit, block: Block, count: int) -> list[Number]:
+    if block.is_constant:
+        matrix = evaluate_matrix(orbit, block.rates, [0] * len(orbit.arguments))
+        if np.isfinite(doubles(matrix)).all():
+            return eigenvalues(matrix, orbit.instance.arithmetic)
     problem = Linearised(orbit, block)
     if orbit.instance.period is None:
-        found = equilibria.exponents(problem, count)
-    elif not problem.delays:
-        found = undelayed_exponents(resolved(orbit, block, problem=problem))
-    else:
-        found = _delayed_exponents(orbit, problem, count)
-    return sorted(found, key=lambda exponent: (-exponent.real, -exponent.imag))
+        return equilibria.exponents(problem, count)
+    if not problem.delays:
+        return undelayed_exponents(resolved(orbit, block, problem=problem))
+    return _delayed_exponents(orbit, problem, count)
 
 
 def _delayed_exponents(orbit: Orbit, problem: Linearised, count: int) -> list[Number]:

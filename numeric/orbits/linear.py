@@ -86,8 +86,8 @@ class Linearised:
         self._instant = [(n + column, owner) for column, owner in enumerate(owners) if not lags[column]]
         # (pieces, m + 1, n, n + terms): Jacobians of the rates at the Gauss points, and of the pulses at the end.
         both = self._folded(evaluate_matrix(orbit, block.rates, orbit.arguments))
-        both[:, -1] = np.eye(*both.shape[2:], dtype=int) + instance.arithmetic.zeros(1)
-        for piece, fired in self.mesh.pulses.items():
+        both[:, -1] = np.eye(n, both.shape[3], dtype=int) + instance.arithmetic.zeros(1)
+        for piece, fired in self.mesh.pulses.items() if block.is_pulsed else ():
             for index, arguments in zip(fired, through_pulses(orbit, piece), strict=False):
                 pulse = self._folded(evaluate_matrix(orbit, block.pulses[index], arguments))
                 both[piece, -1] = pulse[:, :n] @ both[piece, -1]
@@ -103,7 +103,7 @@ class Linearised:
             for column, (lag, owner) in enumerate(zip(lags, owners, strict=True))
             if lag and (both[..., n + column] != 0).any()
         ]
-        self.shape = orbit.values.shape[:2] + (n,)
+        self.shape = (len(self.mesh), len(self.mesh.basis.nodes), n)
         self.size = n * self.shape[0] * self.shape[1]
 
     def _folded(self, matrix: Array) -> Array:

@@ -95,7 +95,7 @@ class Orbit:
         """Shape (*arguments[0].shape, len(expressions))."""
         system, arithmetic = self.instance.system, self.instance.arithmetic
         function = function_of((t, *system.states, *system.delayed, *system.parameters), expressions)
-        result = np.empty((*np.shape(arguments[0]), len(expressions)), dtype=arithmetic.dtype)
+        result: Array = np.empty((*np.shape(arguments[0]), len(expressions)), dtype=arithmetic.dtype)
         for index, value in enumerate(function(arithmetic, *arguments, *self.instance.values)):
             result[..., index] = value
         return result

@@ -135,7 +135,7 @@ class OrbitSearch:
         if len(pieces.starts) > 2 * len(mesh):
             mesh = Mesh.over_period(self.instance, self.effort.pieces, pieces.starts[2::2] - origin)
         slack = 4 * self.instance.slack + 1e-15 * origin
-        living = np.isin(np.arange(len(self.system.states)), self.living)
+        living = np.array([index not in self.face for index in range(len(self.system.states))])
 
         def state(times: np.ndarray) -> np.ndarray:
             return pieces(times + origin, slack) * living

@@ -19,7 +19,7 @@ def correct_to(digits: int, compute: Callable[[Arithmetic], Sequence[Number]], g
     working = digits + guard
     with precision(working) as arithmetic:
         previous = compute(arithmetic)
-    for attempt, extra in enumerate((6, digits + 20, 2 * digits + 60)):
+    for attempt, extra in enumerate((5, digits + 20, 2 * digits + 60)):
         working += extra
         with precision(working) as arithmetic:
             current = compute(arithmetic)

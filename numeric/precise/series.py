@@ -16,7 +16,7 @@ Series = list[Number]
 
 def _dot(first: Sequence[Number], second: Series) -> Number:
     """first[0]*second[-1] + first[1]*second[-2] + ..., as far as both go."""
-    return sum(map(mul, first, reversed(second)))
+    return gmpy2.fsum(map(mul, first, reversed(second)))
 
 
 class Tape:

@@ -3,11 +3,11 @@
 import math
 import pickle
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ class Sweep:
         self.columns: Columns = {n: np.full((grid.size, *shape), np.nan) for n, shape in measure.shapes(model).items()}
         self.status = np.empty(grid.size, dtype=object)
         self.done = 0
-        self.waiting = []
+        self.waiting: deque[int] = deque()
         for start in range(0, grid.size, self.length):
             if store and (chunk := store.load(start)):
                 self._take(start, chunk)
@@ -70,39 +70,40 @@ class Sweep:
         self.progress(self.done, self.grid.size)
 
     def _here(self) -> float:
-        start, began = self.waiting.pop(0), time.perf_counter()
+        start, began = self.waiting.popleft(), time.perf_counter()
         self._finish(start, measure_chunk(self.job, self.grid.points(start, start + self.length)))
         return time.perf_counter() - began
 
     def run(self, workers: int | None, scheduler: Any) -> None:
         if scheduler is not None:
             with _dask(scheduler) as (executor, threads):
-                self._on(executor, threads)
+                self._on(executor, threads, helping=False)
             return
         count = pools.worker_count(workers)
-        if workers is None or count == 1:
-            if self.waiting:
-                self._here()  # This compiles, once for all workers.
-            seconds = 0.0
-            while self.waiting and (count == 1 or seconds * len(self.waiting) < WORTH_A_POOL):
-                seconds = self._here()
         if self.waiting:
-            executor = pools.processes(count)
+            self._here()  # This compiles, once for all workers.
+        seconds = 0.0
+        while self.waiting and (count == 1 or (workers is None and seconds * len(self.waiting) < WORTH_A_POOL)):
+            seconds = self._here()
+        if self.waiting:
+            # This process is one of the workers: an idle one would hold as much memory as a busy one.
+            executor = pools.processes(count - 1)
             try:
-                self._on(executor, count)
+                self._on(executor, count - 1, helping=True)
             except BaseException:
                 pools.abandon(executor)
                 raise
 
-    def _on(self, executor: Executor, workers: int) -> None:
-        queue = iter(self.waiting)
+    def _on(self, executor: Executor, workers: int, helping: bool) -> None:
         running: dict[Future[Chunk], int] = {}
-        while True:
-            for start in islice(queue, 3 * workers - len(running)):
+        while self.waiting or running:
+            while self.waiting and len(running) < min(3 * workers, len(self.waiting) + workers):
+                start = self.waiting.popleft()
                 running[executor.submit(measure_chunk, self.job, self.grid.points(start, start + self.length))] = start
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            busy = helping and bool(self.waiting)
+            if busy:
+                self._here()
+            for future in wait(running, timeout=0 if busy else None, return_when=FIRST_COMPLETED).done:
                 try:
                     self._finish(running.pop(future), future.result())
                 except (CancelledError, RuntimeError, ImportError, OSError) as error:

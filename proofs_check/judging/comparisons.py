@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from itertools import count
+from itertools import count, pairwise
 
 import numpy as np
 import sympy as sp
@@ -67,7 +67,7 @@ def _moments(point: Point, compare: Compare) -> list[float | None]:
     period = point.instance.period or 1.0
     edges = sorted({0.0, 1.0, *(phase / period for phase, _ in point.instance.pulse_groups)})
     edges = edges[:2] if any(key.startswith("flow.") for key in keys) else edges
-    return [low + (high - low) * share for low, high in zip(edges, edges[1:], strict=False) for share in (0.23, 0.79)]
+    return [low + (high - low) * share for low, high in pairwise(edges) for share in (0.23, 0.79)]
 
 
 def _worst(compare: Compare, values: Values) -> tuple[Number, dict[sp.Symbol, Number]]:

@@ -104,7 +104,7 @@ def judge_permanence(states: frozenset[int], point: Point) -> Outcome:
 
 
 def _has_cycle(boundary: list[Found], base: Face) -> bool:
-    """One orbit can give way to another if what arrives can invade the first and what leaves cannot invade the second."""
+    """One orbit can give way to another if what arrives invades the first, and what leaves cannot come back."""
 
     def arrivals(found: Found) -> Face:
         growing = {index for block in found.invaders(base) if found.growth(block) > 0 for index in block.states}

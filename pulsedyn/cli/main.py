@@ -1,5 +1,7 @@
 """The commands. Each calls the Python function of the same name."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -9,7 +11,7 @@ from typing import Annotated
 import typer
 
 import pulsedyn
-from numeric.workers import ONE_THREAD
+from numeric.workers import ONE_THREAD, collect_rarely
 from pulsedyn.cli import options as o
 from pulsedyn.cli.output import complain, plain, print_json, show, show_verdicts
 from symbolic.errors import InputError, NoAnswer
@@ -227,6 +229,8 @@ def new(file: Annotated[str, typer.Argument(metavar="F", help="The file to creat
 
 
 def main() -> None:
+    collect_rarely()
+    atexit.register(gc.freeze)  # Nor is there any point in collecting on the way out.
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
     warnings.showwarning = lambda message, *_, **__: complain("warning", message)
@@ -241,6 +245,6 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("PULSEDYN_DEBUG"):
             raise
-        complain("error", f"pulsedyn failed ({type(error).__name__}: {str(error)[:300]}). This is a fault of the program; "
+        complain("error", f"pulsedyn failed ({type(error).__name__}: {str(error)[:300]}). This is its own fault; "
                  "run it again with PULSEDYN_DEBUG=1 and report what that shows.")  # fmt: skip
         sys.exit(3)

@@ -68,5 +68,5 @@ def show_verdicts(verification: "Verification", everything: bool) -> None:
         lines = [("reason", verdict.evidence)] * (verdict.verdict == "refuted") + details(verdict)
         for label, text in lines:
             print(f"  {label:<9}  {plain(text)}")  # Unwrapped, so that a command can be copied.
-    counts = Counter(verdict.verdict for verdict in verification)
+    counts: Counter[str] = Counter(verdict.verdict for verdict in verification)
     print("\n" + ", ".join(f"{counts[name]} {name}" for name in _COLOURS if counts[name]))

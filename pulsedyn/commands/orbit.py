@@ -133,7 +133,7 @@ def orbit(
     with np.errstate(all="ignore"):
         found = polished(_found(instance, face, near), instance)
         exponents = spectrum(found)
-        flat = correct_to(digits, numbers) if digits else list(map(float, numbers(instance.arithmetic)))
+        flat: list[Any] = correct_to(digits, numbers) if digits else list(map(float, numbers(instance.arithmetic)))
     pairs = zip(flat[count::2], flat[count + 1 :: 2], strict=True)
     values = [mpmath.mp.make_mpc((re._mpf_, im._mpf_)) if digits else complex(re, im) for re, im in pairs]
     growth = float(exponents[0].real) * time_unit(instance)

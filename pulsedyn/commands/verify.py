@@ -66,7 +66,7 @@ class Verification:
         return "\n".join(f"{v.id:<{width}}  {v.verdict:<9}  {v.evidence}" for v in self.claims)
 
     def _repr_html_(self) -> str:
-        rows = []
+        rows: list[tuple[str, ...]] = []
         for verdict in self.claims:
             rows.append((verdict.id, verdict.verdict, verdict.evidence))
             rows += [("", *line) for line in details(verdict) if verdict.verdict == "refuted"]

@@ -34,7 +34,7 @@ Arguments = ParamSpec("Arguments")
 
 
 class PaperFigure(Figure):
-    def savefig(self, *arguments: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context(_SETTINGS):
             super().savefig(*arguments, **{"dpi": 200, **options})
 

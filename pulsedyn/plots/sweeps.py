@@ -113,7 +113,7 @@ def _diagram(model: Model, result: xr.Dataset, names: list[str], settings: dict[
     panels = figure.subplots(len(states), sharex=True, squeeze=False)[:, 0]
     for axes, state in zip(panels, states, strict=True):
         samples = result[state].values
-        size = float(np.clip(300 / len(x), 0.5, 3))
+        size = float(np.clip(700 / len(x), 0.9, 3))
         axes.plot(
             np.repeat(x, samples.shape[1]),
             samples.ravel(),
@@ -182,9 +182,9 @@ def _map(model: Model, result: xr.Dataset, names: list[str], settings: dict[str,
         )
     if (result["status"].values != "ok").any():
         handles.append(Patch(facecolor=_GREY, label=_failure_label(result)))
-    for which, name, values in zip("xy", names, (x, y), strict=True):
+    for which, name, ends in zip("xy", names, (x, y), strict=True):
         _set_axis(axes, which, model, result, name)
-        axes.set(**{f"{which}lim": (values[0], values[-1])})
+        axes.set(**{f"{which}lim": (ends[0], ends[-1])})
     if handles:
         figure.legend(handles=handles, loc="outside upper center", ncols=4, frameon=False, columnspacing=1.2)
     return figure

@@ -41,10 +41,13 @@ def derive_formulas(
     faces = [face] if face is not None else ledger.attempt("the faces", "pulsedyn orbit MODEL", partial(_faces, ledger))
     for each in faces or ():
         ledger.start_face(each)
+        before = dict(ledger.formulas)
         try:
             _derive_face(ledger, unknowns, pulse_count)
         except NoOrbitAtAll as reason:
-            if face is not None:
+            if face is None:
+                ledger.formulas = before
+            else:
                 ledger.notes.append(
                     f"There is no orbit with just {model.system.label(each) or 'nothing'} absent: {reason}."
                 )

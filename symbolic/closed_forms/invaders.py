@@ -55,9 +55,9 @@ class Invader:
         equation, assumptions = threshold
         if equation.has(Mean) and self._shapes_resident(parameter):
             raise NoClosedForm(f"{parameter} changes the resident orbit, which has none")
-        if kind == "sharp" and self.lags and self._periodic:
-            if any(sp.cancel(lag / self.system.period).has(parameter) for lag in self.lags):
-                raise NoClosedForm(f"as {parameter} changes, the delay does not stay a whole number of periods")
+        whole_periods = self.lags if kind == "sharp" and self._periodic else []
+        if any(sp.cancel(lag / self.system.period).has(parameter) for lag in whole_periods):
+            raise NoClosedForm(f"as {parameter} changes, the delay does not stay a whole number of periods")
         add_threshold(self.ledger, kind, parameter, [equation], assumptions, self.name)
 
     def _shapes_resident(self, parameter: sp.Symbol) -> bool:
@@ -81,8 +81,9 @@ class Invader:
     def _periodic(self) -> bool:
         """Whether the linearisation varies in time at all."""
         constant = isinstance(self.resident, dict) or not self.block.rates.has(*self.system.states)
-        pulsed = any(pulse != sp.eye(*pulse.shape) for pulse in self.block.pulses)
-        return self.timeline is not None and (pulsed or not constant or self.block.rates.has(self.setting.t))
+        return self.timeline is not None and (
+            self.block.is_pulsed or not constant or self.block.rates.has(self.setting.t)
+        )
 
     def _add_growth(self) -> Threshold:
         if any(map(is_undefined, self.block.rates)):

@@ -70,8 +70,8 @@ def add_pulse_train(ledger: Ledger, resident: PeriodicResident, count: sp.Symbol
             multiplier,
             [],
         ),
-        ("fixed_point", f"{x} on the periodic orbit, just after t = 0", f"{star}(0^+)", change.back(start), []),
-        ("solution", f"{x} on the periodic orbit, over one period", f"{star}(t)", solution, [t]),
+        ("fixed_point", f"the fixed point: {x} just after t = 0", f"{star}(0^+)", change.back(start), []),
+        ("solution", f"the periodic solution for {x}, over one period", f"{star}(t)", solution, [t]),
     ]
     ledger.formulas = {key: f for key, f in ledger.formulas.items() if key.startswith("substitution.")}
     ledger.standing = [order]

@@ -8,6 +8,7 @@ import sympy as sp
 from symbolic.atoms import undelayed
 from symbolic.closed_forms import checks
 from symbolic.closed_forms.flows import State, coupled_groups, square_root
+from symbolic.closed_forms.formula import Assumption
 from symbolic.closed_forms.ledger import Ledger
 from symbolic.closed_forms.means import extreme, is_autonomous, over_period
 from symbolic.closed_forms.periodic import PeriodicResident
@@ -56,7 +57,7 @@ def _add_map(ledger: Ledger, system: System, states: list[sp.Symbol], timeline: 
         if change.power != 1:
             meaning = f"the change of variable that makes the {change.kind} equation for {x} linear"
             ledger.add(f"substitution.{x}", meaning, name(z), change.to_linear(x), variables=[x])
-        meaning = f"{x} before the first pulse, from the state just after t = 0"
+        meaning = f"the flow of {x} before the first pulse, from the state just after t = 0"
         ledger.add(f"flow.{x}", meaning, rf"\varphi_{{{name(x)}}}(t)", resident.flow[x], variables=[t, *used])
         if [x] in resident.groups and (cauchy := resident.cauchy(x, s)) is not None:
             meaning = f"the Cauchy function of the linear equation for {z if change.power != 1 else x}, within a period"
@@ -86,7 +87,10 @@ def _add_point(ledger: Ledger, resident: PeriodicResident) -> bool:
     _assume_positive(ledger, resident.fixed_point)
     for x, value in resident.fixed_point.items():
         ledger.add(
-            f"fixed_point.{x}", f"{x} on the periodic orbit, just after t = 0", f"{ledger.style.starred(x)}(0^+)", value
+            f"fixed_point.{x}",
+            f"the fixed point: {x} on the periodic orbit, just after t = 0",
+            f"{ledger.style.starred(x)}(0^+)",
+            value,
         )
     return True
 
@@ -94,7 +98,7 @@ def _add_point(ledger: Ledger, resident: PeriodicResident) -> bool:
 def _add_solution(ledger: Ledger, resident: PeriodicResident) -> bool:
     for x in resident.states:
         solution = resident.timeline.pieced([piece[x] for piece in resident.pieces])
-        meaning = f"{x} on the periodic orbit, over one period"
+        meaning = f"the periodic solution for {x}, over one period"
         ledger.add(f"solution.{x}", meaning, f"{ledger.style.starred(x)}(t)", solution, variables=[ledger.setting.t])
     return True
 
@@ -120,7 +124,7 @@ def _add_multipliers(ledger: Ledger, resident: PeriodicResident, group: list[sp.
     return ledger.setting.compact(flip)
 
 
-def _add_existence(ledger: Ledger, point: State, solve: list[sp.Symbol], standing: list) -> None:
+def _add_existence(ledger: Ledger, point: State, solve: list[sp.Symbol], standing: list[Assumption]) -> None:
     def add(parameter: sp.Symbol) -> None:
         factors = [part for value in point.values() for part in sign_changing_factors(ledger.setting, value)]
         add_threshold(ledger, "exists", parameter, list(dict.fromkeys(factors)))
@@ -169,5 +173,5 @@ def _add_equilibrium(ledger: Ledger, system: System, states: list[sp.Symbol]) ->
     point = {x: point[x] for x in states}
     _assume_positive(ledger, point)
     for x, value in point.items():
-        ledger.add(f"fixed_point.{x}", f"{x} at the equilibrium", ledger.style.starred(x), value)
+        ledger.add(f"fixed_point.{x}", f"the equilibrium value of {x}", ledger.style.starred(x), value)
     return point

@@ -65,7 +65,15 @@ def add_threshold(
 
     meaning, subscript = KINDS[kind]
     symbol = ledger.style.starred(parameter, subscript)
-    formula = ledger.add(f"{kind}.{parameter}", meaning, symbol, min(found, key=distance), assumptions, (), qualifier)
+    formula = ledger.add(
+        f"{kind}.{parameter}",
+        f"the value of {parameter} {meaning}",
+        symbol,
+        min(found, key=distance),
+        assumptions,
+        (),
+        qualifier,
+    )
     others = tuple(root for root in map(setting.plain, found) if root != formula.expr)
     ledger.formulas[formula.key] = replace(formula, other_roots=others)
     if formula.value is None or formula.value not in span:

@@ -26,7 +26,7 @@ class Timeline:
         times = [pulse.at if setting.number(pulse.at) > 0 else self.period for pulse in system.pulses]
         conditions = set().union(*(self._first_period(rate).atoms(sp.Rel) for rate in system.rates))
         switches = [time for time in map(self.switch_time, sorted(conditions, key=str)) if time is not None]
-        events = [(time, (index,)) for index, time in enumerate(times)]
+        events: list[tuple[sp.Expr, tuple[int, ...]]] = [(time, (index,)) for index, time in enumerate(times)]
         events += [(time, ()) for time in switches if 0 < setting.number(time) < length] + [(self.period, ())]
         self.segments: list[Segment] = []
         for time, fired in sorted(events, key=lambda event: round(float(setting.number(event[0]) / length), 14)):

@@ -83,10 +83,15 @@ def _elementwise(function: Callable[..., Any], kind: type) -> Callable[..., Any]
     return lambda *arguments: np.vectorize(function, otypes=[kind])(*arguments)[()]
 
 
+def _where(condition: Array, value: Array, otherwise: Array) -> Array:
+    chosen: Array = np.where(condition, value, otherwise)
+    return chosen[()]
+
+
 _SHARED: dict[str, Any] = {
     "__builtins__": {},
     "abs": abs,
-    "where": lambda condition, value, otherwise: np.where(condition, value, otherwise)[()],
+    "where": _where,
     "minimum": np.minimum,
     "maximum": np.maximum,
     "logical_not": np.logical_not,

@@ -44,7 +44,7 @@ def _character(sign: str) -> str:
         return rf"\ensuremath{{\{_SIGNS.get(sign) or GREEK[sign]}}}"
     if sign in _PUNCTUATION or sign in _LETTERS:
         return _PUNCTUATION.get(sign) or rf"\{_LETTERS[sign]}{{}}"
-    base, *marks = unicodedata.normalize("NFKD", sign)
+    base, *marks = list(unicodedata.normalize("NFKD", sign))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     if base != sign and not marks:

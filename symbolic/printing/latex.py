@@ -77,10 +77,8 @@ def join_factors(parts: list[str]) -> str:
     for part in parts:
         if text and part[0].isdigit():
             text += r" \cdot "
-        elif (
-            (text.endswith("}")
-            and re.search(r"\\(mathrm|text)\{[^{}]*\}$", text))
-            or (text and part.startswith((r"\mathrm", r"\text")))
+        elif (text.endswith("}") and re.search(r"\\(mathrm|text)\{[^{}]*\}$", text)) or (
+            text and part.startswith((r"\mathrm", r"\text"))
         ):
             text += r"\,"
         elif re.search(r"(\\[a-zA-Z]+|[_^]\w)$", text) and part[0].isalpha():
@@ -115,6 +113,12 @@ class _Printer(LatexPrinter):
         seasonal = name in model.definitions and model.definitions[name].has(t, *model.system.states)
         return self.style.symbol(name) + "(t)" * seasonal
 
+    def _print_Pi(self, expr: sp.Expr) -> str:
+        return r"\pi"
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return self._print_ExpBase(sp.exp(1, evaluate=False)).removesuffix("^1")
+
     def _print_Indexed(self, expr: sp.Indexed) -> str:
         return self.style.symbol(expr.base.name, self._print(expr.indices[0]))
 
@@ -130,7 +134,11 @@ class _Printer(LatexPrinter):
         return str(expr) if self._inline else "-" * (expr.p < 0) + rf"\frac{{{abs(expr.p)}}}{{{expr.q}}}"
 
     def _print_Add(self, expr: sp.Expr, order: Any = None, tight: bool = False) -> str:
-        first, *rest = ordered_terms(expr)
+        terms = ordered_terms(expr)
+        # A phase follows the angle that it shifts.
+        first, *rest = sorted(
+            terms, key=lambda term: not (self._inline and term.has(sp.pi) and term.has(t) and not is_subtracted(term))
+        )
         text = self._print(first)
         for term in rest:
             sign, body = ("-", self._factor(-term)) if is_subtracted(term) else ("+", self._print(term))
@@ -148,7 +156,7 @@ class _Printer(LatexPrinter):
         sign = "-" * is_subtracted(expr)
         # Logarithms, integrals and cases follow a fraction instead of riding on top of it.
         tall = (sp.log, Mean, sp.Integral, sp.Product, sp.Piecewise)
-        after = [f for f in above if isinstance(f, tall) and (f.has(sp.Pow) or not isinstance(f, sp.log))]
+        after = [f for f in above if isinstance(f, tall) and (not isinstance(f, sp.log) or r"\frac" in self._print(f))]
         if not below:
             return sign + (join_factors(list(map(self._factor, above))) or "1")
         if self._inline:

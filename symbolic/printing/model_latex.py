@@ -12,21 +12,22 @@ def _written(model: Model, text: str) -> sp.Expr:
     return parse(text, model.scope(expand=False))
 
 
-def system_rows(model: Model) -> list[str]:
-    style, tables, period = Style(model), model.as_tables(), model.system.period
+def _pulse_time(model: Model, at: sp.Expr, written: str) -> str:
+    """nT, (n + l)T, or nT + a."""
+    style, period = Style(model), sp.S(model.system.period)
     n = sp.Symbol(next(name for name in ("n", "k", "j", "n1", "n_0_") if name not in model.scope().declared))
-    times = []
-    for entry, pulse in zip(tables.get("pulses", []), model.system.pulses, strict=True):
-        share = sp.cancel(pulse.at / period)
-        whole = (n + (0 if share == 1 else share)) * period if not share.has(*period.free_symbols) else None
-        time = n * period + _written(model, entry["at"]) if whole is None else whole
-        times.append(
-            style.latex(time)
-            if whole is None or share in (0, 1)
-            else f"({style.latex(n)} + {style.latex(share)}){style.latex(period)}"
-            if period.is_Atom
-            else style.latex(time)
-        )
+    share = sp.cancel(at / period)
+    if share in (0, 1):
+        return style.latex(n * period)
+    if period.is_Symbol and not share.has(period):
+        return f"({style.latex(n)} + {style.latex(share)}){style.latex(period)}"
+    return f"{style.latex(n * period)} + {style.latex(_written(model, written))}"
+
+
+def system_rows(model: Model) -> list[str]:
+    style, tables = Style(model), model.as_tables()
+    pulses = zip(model.system.pulses, tables.get("pulses", []), strict=True)
+    times = [_pulse_time(model, pulse.at, entry["at"]) for pulse, entry in pulses]
     rows: list[str] = []
     for name, text in tables["equations"].items():
         rows += equation_lines(style.rate(sp.Symbol(name)), _written(model, text), model, LINE - 14 * bool(times))

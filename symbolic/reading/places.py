@@ -31,7 +31,7 @@ class Places:
     def describe(self, path: KeyPath) -> str:
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.root + path)
         line = self._line(self.root + path)
-        return ", ".join(filter(None, [self.origin, line and f"line {line}", key.lstrip(".")]))
+        return ", ".join(filter(None, [self.origin, f"line {line}" if line else "", key.lstrip(".")]))
 
     def _line(self, path: KeyPath) -> int | None:
         for end in range(len(path), 0, -1):

@@ -1,0 +1,143 @@
+"""The same two models for each peer, written as its documentation recommends. Numbers are compiled in."""
+
+import contextlib
+import math
+import tempfile
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import heyoka as hy
+import jitcdde
+import mpmath
+import numpy as np
+from scipy.integrate import solve_ivp
+from timing import Work
+
+
+def liu_chen(state: Any, sine: Any, cosine: Any, number: Callable[[str], Any] = float) -> list[Any]:
+    x1, x2, y = state
+    s1, s2 = x1**2, x2**2
+    eaten1, eaten2 = s1 / (1 + s1), s2 / (1 + s2)
+    half = number("0.5")
+    return [
+        (3 + sine) * x2 - half * x1 - s1 - eaten1 * y,
+        (1 + half * cosine) * x1 - s2 - half * eaten2 * y,
+        y * (number("0.2") + half * sine + number("0.6") * eaten1 + number("0.3") * eaten2 - (1 + cosine / 4) * y),
+    ]
+
+
+def _heyoka_system(number: Callable[[str], Any], two_pi: Any) -> list[Any]:
+    state, angle = hy.make_vars("x1", "x2", "y"), hy.expression(two_pi) * hy.time
+    rates = liu_chen(state, hy.sin(angle), hy.cos(angle), lambda text: hy.expression(number(text)))
+    return list(zip(state, rates, strict=True))
+
+
+def _pulsed(integrator: Any, start: Any, periods: int, phase: Any, first: Any, second: Any, move: Any) -> Any:
+    state = integrator.state
+    state[:] = start
+    for period in range(periods):
+        move(period + phase)
+        state[2] *= first
+        move(period + 1 + 0 * phase)
+        state[2] *= second
+    return state.copy()
+
+
+def heyoka_single(tolerance: float, periods: int) -> Work:
+    integrator = hy.taylor_adaptive(_heyoka_system(float, 2 * math.pi), [1.0] * 3, tol=tolerance, fast_math=True)
+
+    def work() -> Any:
+        integrator.time = 0.0
+        return _pulsed(integrator, 1.0, periods, 0.4, 0.7, 0.8, integrator.propagate_until)
+
+    return work
+
+
+def heyoka_batch(tolerance: float, periods: int, harvests: np.ndarray, lanes: int) -> Work:
+    system = _heyoka_system(float, 2 * math.pi)
+    integrator = hy.taylor_adaptive_batch(system, np.ones((3, lanes)), tol=tolerance, fast_math=True)
+
+    def batch(shares: np.ndarray) -> Any:
+        integrator.set_time(0.0)
+        return _pulsed(integrator, 1.0, periods, 0.4, 1 - shares, 0.8, integrator.propagate_until)
+
+    return lambda: np.hstack([batch(shares) for shares in harvests.reshape(-1, lanes)]).T
+
+
+def heyoka_precise(bits: int, periods: int) -> Work:
+    def number(text: str) -> Any:
+        return hy.real(text, bits)
+
+    with mpmath.workprec(bits + 20):
+        system = _heyoka_system(number, number(str(2 * mpmath.pi)))
+    integrator = hy.taylor_adaptive(system, np.array([number("1")] * 3), fp_type=hy.real, prec=bits)
+
+    def work() -> Any:
+        integrator.time = number("0")
+        pulses = number("0.4"), number("0.7"), number("0.8")
+        return [str(value) for value in _pulsed(integrator, number("1"), periods, *pulses, integrator.propagate_until)]
+
+    return work
+
+
+def scipy_single(tolerance: float, periods: int) -> Work:
+    def rates(t: float, state: np.ndarray) -> list[float]:
+        return liu_chen(state.tolist(), math.sin(2 * math.pi * t), math.cos(2 * math.pi * t))
+
+    def work() -> np.ndarray:
+        state = np.ones(3)
+        for period in range(periods):
+            for start, end, factor in ((0, 0.4, 0.7), (0.4, 1, 0.8)):
+                span = (period + start, period + end)
+                state = solve_ivp(rates, span, state, "DOP853", rtol=tolerance, atol=tolerance / 100).y[:, -1]
+                state[2] *= factor
+        return state
+
+    return work
+
+
+def mpmath_precise(digits: int, periods: int) -> Work:
+    def rates(t: Any, state: Any) -> list[Any]:
+        return liu_chen(state, mpmath.sinpi(2 * t), mpmath.cospi(2 * t), mpmath.mpf)
+
+    def work() -> list[Any]:
+        with mpmath.workdps(digits):
+            state, phase = [mpmath.mpf(1)] * 3, mpmath.mpf("0.4")
+            for period in range(periods):
+                for start, end, factor in ((0, phase, "0.7"), (phase, 1, "0.8")):
+                    state = list(mpmath.odefun(rates, period + start, state)(period + end))
+                    state[2] *= mpmath.mpf(factor)
+            return state
+
+    return work
+
+
+def jitcdde_compiled() -> Any:
+    y, t = jitcdde.y, jitcdde.t
+    matured = 0.3 * math.exp(-0.42) * y(2, t - 0.7)
+    rates = [
+        y(0) * (1 - 0.8 * y(2) - 0.5 * y(0)),
+        0.3 * y(2) - 0.6 * y(1) - matured,
+        matured - 0.25 * y(2) ** 2 + 0.4 * y(0) * y(2) - 0.6 * y(2),
+    ]
+    solver = jitcdde.jitcdde(rates, max_delay=0.7, verbose=False)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # Its build must not see our pyproject.
+        solver.compile_C(do_cse=True)
+    return solver
+
+
+def jitcdde_single(solver: Any, tolerance: float, periods: int) -> Work:
+    def work() -> np.ndarray:
+        solver.purge_past()
+        solver.constant_past([1, 0.25 * (1 - math.exp(-0.42)), 0.5])
+        solver.set_integration_parameters(rtol=tolerance, atol=tolerance / 100, first_step=0.01, min_step=1e-14)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            solver.adjust_diff()
+            for period in range(1, periods + 1):
+                state = solver.integrate(1.5 * period)
+                solver.jump(np.array([-0.4 * state[0], 0, 0]), 1.5 * period, width=1e-9)
+        return state * [0.6, 1, 1]
+
+    return work

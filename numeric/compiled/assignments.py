@@ -1,0 +1,107 @@
+"""Kernel source that evaluates a model's expressions in every lane."""
+
+from collections.abc import Iterable, Sequence
+from textwrap import indent
+
+import sympy as sp
+
+from numeric.compiled.layout import Layout
+from numeric.compiled.tableau import STAGES
+from numeric.compiled.terms import Terms
+from symbolic.atoms import Delayed, t
+from symbolic.codegen.source import DoubleSource
+from symbolic.linearisation import derivative
+from symbolic.switches import inside
+
+_NAMES = {t: "t", inside: "inside", sp.pi: "PI"}
+
+
+class _KernelText(DoubleSource):
+    def choice(self, condition: str, value: str, otherwise: str) -> str:
+        return f"({value} if {condition} else {otherwise})"
+
+
+def block(head: str, lines: Iterable[str]) -> str:
+    return head + "\n" + indent("\n".join(lines) or "pass", "    ")
+
+
+class Assignments:
+    """Past the parameters, the work array holds the constants and then the tables of sines and cosines."""
+
+    def __init__(self, terms: Terms, layout: Layout, varied: frozenset[str]) -> None:
+        """`varied` names the parameters that may differ between lanes."""
+        self.terms, self.system, self.at = terms, terms.system, layout
+        self.stored = [*self.system.parameters, *terms.constants.values()]
+        by_lane = {symbol for symbol in self.system.parameters if symbol.name in varied}
+        by_lane |= {symbol for expr, symbol in terms.constants.items() if expr.free_symbols & by_lane}
+        self._uniform = {t, inside, *terms.waves.values(), *self.stored} - by_lane
+        cells = {symbol: f"w[{layout.parameters + index * layout.lanes}]" for index, symbol in enumerate(self.stored)}
+        self._first_lane = _KernelText(_NAMES | cells)
+        angles = [wave.args[0] for wave in terms.waves if isinstance(wave, sp.sin | sp.cos)]
+        steady = [angle for angle in dict.fromkeys(angles) if not derivative(angle, t).has(t) and not angle.has(inside)]
+        steady = [angle for angle in steady if angle.is_polynomial(t)]
+        start = layout.parameters + len(self.stored) * layout.lanes
+        self._tables = {angle: start + 2 * STAGES * index for index, angle in enumerate(steady)}
+        self.length = start + 2 * STAGES * len(steady)
+
+    def cell(self, section: int, index: int, shift: str = "") -> str:
+        return f"w[{shift}{section + index * self.at.lanes}{' + lane' * (self.at.lanes > 1)}]"
+
+    def tabulation(self) -> list[str]:
+        return [
+            f"tabulate(w, int64({table}), {self._first_lane(angle)}, h * {self._first_lane(derivative(angle, t))})"
+            for angle, table in self._tables.items()
+        ]
+
+    def _wave(self, wave: sp.Expr, stage: str) -> str:
+        if isinstance(wave, sp.sin | sp.cos) and wave.args[0] in self._tables:
+            return f"w[{self._tables[wave.args[0]] + STAGES * isinstance(wave, sp.cos)} + {stage}]"
+        return self._first_lane(wave)
+
+    def _hoist(self, expr: sp.Basic, hoisted: dict[sp.Expr, sp.Symbol]) -> sp.Basic:
+        """Name the parts that are the same in every lane, so that they are computed once."""
+        if expr.is_Number or isinstance(expr, Delayed):
+            return expr
+        if isinstance(expr, sp.Expr) and expr.free_symbols <= self._uniform:
+            return hoisted.setdefault(expr, sp.Symbol(f"uniform {len(hoisted)}"))
+        parts = list(expr.args)
+        if expr.is_Add or expr.is_Mul:
+            same = [part for part in parts if part.free_symbols <= self._uniform]
+            parts = [expr.func(*same), *(part for part in parts if part not in same)]
+        return expr.func(*(self._hoist(part, hoisted) for part in parts)) if parts else expr
+
+    def __call__(
+        self, targets: Sequence[str], values: Sequence[sp.Expr], stage: str = "0", at_start: bool = False
+    ) -> list[str]:
+        """Set `targets` from the delayed values of `stage` and the trial state, or the state at the start."""
+        system, at = self.system, self.at
+        used = set().union(*(value.free_symbols for value in values))
+        waves = {symbol: wave for wave, symbol in self.terms.waves.items() if symbol in used}
+        names = _NAMES | {symbol: f"u{index}" for index, symbol in enumerate(waves)}
+        names |= {symbol: self.cell(at.parameters, index) for index, symbol in enumerate(self.stored)}
+        hoisted: dict[sp.Expr, sp.Symbol] = {}
+        values = [self._hoist(value, hoisted) for value in values] if at.lanes > 1 else values
+        names |= {state: f"y{index}" for index, state in enumerate(system.states)}
+        shared = [f"{names[symbol]} = {self._wave(wave, stage)}" for symbol, wave in waves.items()]
+        once = _KernelText(names | self._first_lane.names)
+        shared += [f"v{index} = {once(expr)}" for index, expr in enumerate(hoisted)]
+        names |= {symbol: f"v{index}" for index, symbol in enumerate(hoisted.values())}
+        section = at.state if at_start else at.trial
+        lines = [f"y{i} = {self.cell(section, i)}" for i, state in enumerate(system.states) if state in used]
+        lagged = {}
+        for j, (term, state) in enumerate(zip(system.delayed, system.lagged_states, strict=True)):
+            if any(value.has(term) for value in values):
+                lagged[term] = sp.Symbol(f"delayed {j}")
+                names[term] = names[lagged[term]] = f"z{j}"
+                shared.append(f"now{j} = w[{at.lags + j}] == 0.0")
+                lines.append(f"z{j} = {self.cell(at.delayed, j, f'{stage} * {at.terms * at.lanes} + ')}")
+                lines.append(f"z{j} = y{state} if now{j} else z{j}")
+        common = []
+        if not at_start and not any(value.has(sp.Piecewise) for value in values):
+            common, values = sp.cse([v.xreplace(lagged) for v in values], sp.numbered_symbols("common "), order="none")
+        names |= {symbol: f"c{index}" for index, (symbol, _) in enumerate(common)}
+        source = _KernelText(names)
+        lines += [f"{names[symbol]} = {source(expr)}" for symbol, expr in common]
+        lines += [f"r{index} = {source(value)}" for index, value in enumerate(values)]
+        lines += [f"{target} = r{index}" for index, target in enumerate(targets)]
+        return shared + ([block(f"for lane in range({at.lanes}):", lines)] if at.lanes > 1 else lines)
