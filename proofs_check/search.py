@@ -20,6 +20,11 @@ MOST_CONFIRMATIONS = 6
 Judged = tuple[np.ndarray, Sample]
 
 
+def _stretched(margin: float) -> float:
+    """Margins level off towards 1, where progress would otherwise go unseen."""
+    return math.atanh(max(min(margin, 1 - 1e-16), 1e-16 - 1))
+
+
 class Refuted(Exception):
     def __init__(self, witness: Witness) -> None:
         self.witness = witness
@@ -86,7 +91,7 @@ class Search:
             self._spread()
             self._judge(self.sampler.near_edge(np.array([s for s, _ in self.holding[: self.wanted // 6]])))
             self._bisect()
-            self._descend(lambda sample: sample.margin, self.holding)
+            self._descend(lambda sample: _stretched(sample.margin), self.holding)
 
     def _spread(self) -> None:
         stream = self.sampler.inside()
@@ -100,7 +105,7 @@ class Search:
 
     def _enter_thin_region(self) -> None:
         """For hypotheses that take an orbit to test: climb their margin, then multiply the points found."""
-        self._descend(lambda sample: -sample.premise_margin, [] if self.holding else self.judged, until=0.0)
+        self._descend(lambda sample: _stretched(-sample.premise_margin), [] if self.holding else self.judged, until=0.0)
         for _ in range(2 * math.ceil(self.wanted / BATCH)):
             if not 0 < len(self.holding) < self.wanted or len(self.judged) < 12 * self.wanted:
                 return

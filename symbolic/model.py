@@ -177,7 +177,7 @@ class Model:
         """The system [systems.NAME] of this model's file."""
         systems = self._tables.get("systems", {})
         if name not in systems:
-            raise self.places.error((), f"there is no [systems.{name}]. {names.suggestion(name, systems)}")
+            raise InputError(f"{self.places.origin} has no [systems.{name}]. {names.suggestion(name, systems)}")
         return Model.from_tables(systems[name], replace(self.places, root=("systems", name)))
 
     def latex(self) -> str:

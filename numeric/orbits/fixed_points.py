@@ -36,12 +36,16 @@ def _newton(residual: Residual, start: np.ndarray, rounds: int) -> Root | None:
         if not np.isfinite(slopes.sum()):
             return None
         left, singular, right, _ = lapack.dgesvd(slopes)
+        if singular[-1] < 1e-4 * max(1.0, singular[0]):
+            # Only central differences can tell a nearly singular matrix from a singular one.
+            slopes = np.array([residual(point + 20 * n) - residual(point - 20 * n) for n in nudges]).T / (40 * _NUDGE)
+            left, singular, right, _ = lapack.dgesvd(np.nan_to_num(slopes))
         regular = singular > 2e-8 * max(1.0, min(singular[0], 100.0))
         step = -((value @ left)[regular] / singular[regular]) @ right[regular]
         length = abs(step).max()
-        if length < 1e-7:
-            if regular.all():
-                return Root(point + step, isolated=True)
+        if length < 1e-7 and regular.all():
+            return Root(point + step, isolated=True)
+        if length < 1e-11:
             # A residual that only fades on the way to a smaller face is not a family of roots.
             return Root(point + step, isolated=False) if size < 1e-11 and abs(point - start).max() < 0.1 else None
         step *= min(1.0, _LONGEST_STEP / length)

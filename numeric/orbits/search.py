@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -88,14 +89,17 @@ class OrbitSearch:
             return
         seen: list[np.ndarray] = []
         tried: list[np.ndarray] = []
-        for guess in guesses if only_guesses else self._guesses(guesses):
+        natural = chain(guesses, () if only_guesses else self._settled())
+        scattered = () if only_guesses else self._scattered()
+        for guess, is_natural in chain(zip(natural, repeat(True)), zip(scattered, repeat(False))):
             try:
                 orbit = self._from(guess, tried)
             except Unsupported:
                 raise
             except NoAnswer:
                 continue
-            if orbit and not any(_same(orbit.start, start) for start in seen):
+            # A family has a member near every guess, and only the one that the initial state picks means anything.
+            if orbit and (orbit.isolated or is_natural) and not any(_same(orbit.start, start) for start in seen):
                 seen.append(orbit.start)
                 yield orbit
 
@@ -106,8 +110,7 @@ class OrbitSearch:
         state[list(self.face)] = 0.0
         return state
 
-    def _guesses(self, given: Sequence[np.ndarray | Orbit]) -> Iterator[np.ndarray | Orbit]:
-        yield from given
+    def _settled(self) -> Iterator[np.ndarray | Orbit]:
         unit, start = time_unit(self.instance), self.usual_start
         settling = int(min(3 * self.instance.lags.max(initial=0.0) / unit, 3000)) * self.delayed
         instance = self.instance if self.delayed else self.instance.with_lags(0)
@@ -122,7 +125,9 @@ class OrbitSearch:
                     yield self.recorded(run.pieces())
                 yield end
                 yield mean
-        yield start
+
+    def _scattered(self) -> Iterator[np.ndarray]:
+        yield (start := self.usual_start)
         for index in range(1, self.effort.scattered + 1):
             # A Kronecker sequence, reaching further out as it goes.
             spread = (index * np.sqrt(np.arange(len(start)) ** 2 + 2.0) + 0.25) % 1 - 0.5

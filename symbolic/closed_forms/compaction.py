@@ -57,6 +57,8 @@ class Compactor:
             return self._joined(expr.func(*map(self._inner, expr.args)))
         if isinstance(expr, sp.exp):
             return self._exponential(expr.args[0])
+        if isinstance(expr, sp.sin | sp.cos):
+            return expr.func(sp.expand_mul(expr.args[0]))  # An angle and its phase stay apart.
         return expr.func(*map(self, expr.args))
 
     def _exponential(self, argument: sp.Expr) -> sp.Expr:

@@ -10,7 +10,7 @@ from sympy.printing.latex import LatexPrinter
 from symbolic.atoms import IfBetween, Mean, t
 from symbolic.model import Model
 from symbolic.printing.escape import GREEK_COMMANDS, escape_latex
-from symbolic.printing.order import decimal_text, fraction, is_decimal, is_subtracted, ordered_terms
+from symbolic.printing.order import decimal_text, fraction, is_decimal, is_subtracted, ordered_terms, time_first
 from symbolic.reading.names import GREEK
 
 
@@ -103,7 +103,7 @@ class _Printer(LatexPrinter):
 
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, AppliedUndef):
-            return self.style.symbol(type(expr).__name__) + bracketed(self._print(expr.args[0]))
+            return self._named(self.style.symbol(type(expr).__name__), *expr.args)
         return super()._print(expr, **options)
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
@@ -233,6 +233,9 @@ class _Printer(LatexPrinter):
         return rf"\prod_{{{index}={low}}}^{_braced(high)} {self._factor(expr.function)}"
 
     def _print_Relational(self, expr: sp.Rel) -> str:
+        return self._relation(time_first(expr))
+
+    def _relation(self, expr: sp.Rel) -> str:
         signs = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
         return f"{self._print(expr.lhs)} {signs.get(expr.rel_op, expr.rel_op)} {self._print(expr.rhs)}"
 
@@ -240,7 +243,7 @@ class _Printer(LatexPrinter):
         rising = [part if part.rel_op in ("<", "<=") else part.reversed for part in expr.args if part.is_Relational]
         for first, second in (rising, rising[::-1]) if len(rising) == len(expr.args) == 2 else ():
             if first.rhs == second.lhs:
-                return self._print(first) + self._print(second).removeprefix(self._print(second.lhs))
+                return self._relation(first) + self._relation(second).removeprefix(self._print(second.lhs))
         return r" \text{ and } ".join(map(self._clause, expr.args))
 
     def _print_Or(self, expr: sp.Or) -> str:

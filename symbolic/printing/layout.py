@@ -4,6 +4,7 @@ import re
 from itertools import count
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symbolic.atoms import Mean
 from symbolic.model import Model
@@ -39,10 +40,12 @@ def width(expr: sp.Basic, style: Style) -> float:
 
 
 def _parts(expr: sp.Basic) -> list[sp.Expr]:
-    """Subexpressions that can be named, with repeats. Nothing that holds a variable of integration can."""
-    if isinstance(expr, sp.Integral | sp.Product | Mean) or expr.is_Atom:
+    """Subexpressions that can be named, with repeats."""
+    if isinstance(expr, sp.Product | Mean) or expr.is_Atom:
         return [expr] if not expr.is_Atom else []
-    inner = [part for argument in expr.args for part in _parts(argument)]
+    inner = [
+        part for argument in expr.args[: 1 if isinstance(expr, sp.Integral) else None] for part in _parts(argument)
+    ]
     reciprocal = expr.is_Pow and expr.exp.is_negative
     return [expr, *inner] if isinstance(expr, sp.Expr) and not reciprocal else inner
 
@@ -54,12 +57,17 @@ def _terms(expr: sp.Expr) -> list[sp.Expr]:
 def abbreviated(expr: sp.Expr, style: Style, room: float, names: "count[int]") -> list[tuple[sp.Symbol, sp.Expr]]:
     """The shortened expression under the name None, then the definitions of the names that it uses."""
     letter = next((c for c in "ABCGHPQ" if style.unused(c, "Z") == c), "Z")
+    bound = {variable for integral in expr.atoms(sp.Integral) for variable in integral.variables}
     pending: list[tuple[sp.Symbol, sp.Expr]] = [(None, expr)]
     for index in count():
         if index == len(pending):
             break
         while wide := [term for term in _terms(pending[index][1]) if width(term, style) > room]:
-            parts = [part for part in _parts(wide[0]) if part != wide[0] and width(part, style) > 6]
+            parts = [
+                part
+                for part in _parts(wide[0])
+                if part != wide[0] and width(part, style) > 6 and not isinstance(part, AppliedUndef)
+            ]
             if not parts:
                 break
             everywhere = [part for _, body in pending[index:] for part in _parts(body)]
@@ -67,7 +75,9 @@ def abbreviated(expr: sp.Expr, style: Style, room: float, names: "count[int]") -
                 dict.fromkeys(parts),
                 key=lambda p: everywhere.count(p) ** 1.5 * (min(width(p, style), room) - 3) * (1 + p.is_Add),
             )
-            name = sp.Symbol(f"{letter}{next(names)}")
+            # A part of an integrand becomes a function of the variable of integration.
+            label, arguments = f"{letter}{next(names)}", sorted(best.free_symbols & bound, key=str)
+            name = sp.Function(label)(*arguments) if arguments else sp.Symbol(label)
             pending[index:] = [(n, body.xreplace({best: name})) for n, body in pending[index:]]
             pending.append((name, best))
     return pending

@@ -69,6 +69,12 @@ def fraction(expr: sp.Expr, states: frozenset[str] = frozenset()) -> tuple[list[
     return ordered_factors(above, states), ordered_factors(below, states)
 
 
+def time_first(relation: sp.Rel) -> sp.Rel:
+    """t < T, where sympy keeps T > t."""
+    timed = [any(symbol.name == "t" for symbol in side.free_symbols) for side in relation.args]
+    return relation.reversed if timed == [False, True] else relation
+
+
 def is_decimal(number: sp.Rational) -> bool:
     """Whether 0.73 is a better way to write it than 73/100."""
     return bool(number.q > 4 and 10**30 % number.q == 0 and number.q not in (8, 16))

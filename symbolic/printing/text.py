@@ -7,7 +7,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.printer import Printer
 
 from symbolic.errors import InputError
-from symbolic.printing.order import decimal_text, fraction, is_decimal, is_subtracted, ordered_terms
+from symbolic.printing.order import decimal_text, fraction, is_decimal, is_subtracted, ordered_terms, time_first
 
 _RENAMED = {"Remainder": "mod", "Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "LambertW": "lambertw"}
 _RENAMED |= {"Mean": "mean"}
@@ -102,6 +102,7 @@ class _TextPrinter(Printer):
         return self._over_range("sum", expr)
 
     def _print_Relational(self, expr: sp.Rel) -> str:
+        expr = time_first(expr)
         return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
 
     def _clause(self, expr: sp.Basic) -> str:

@@ -32,6 +32,7 @@ class _Scanner:
         self.text, self.origin = text, origin
         self.position, self.line = 0, 1
         self.output: list[str] = []
+        self._owed_lines = 0
         self.lines: dict[KeyPath, int] = {}
         self.repeats: dict[KeyPath, int] = {}  # the index of the latest [[table]] of each name
 
@@ -76,6 +77,8 @@ class _Scanner:
                 table = self.header("]")
             else:
                 self.pair(table, depth=0)
+                self.output.append("\n" * self._owed_lines)
+                self._owed_lines = 0
             if not self.skip_blank():
                 raise self.error("there is more on this line than one key = value. Check the quotes.")
 
@@ -144,6 +147,15 @@ class _Scanner:
             raise self.error(f"{whole},{rest} is ambiguous. Write {whole}.{rest} with a decimal point.")
 
     def items(self, closing: str, path: KeyPath, depth: int) -> None:
+        first = len(self.output)
+        self._items(closing, path, depth)
+        if closing == "}":
+            # TOML wants an inline table on one line, with no comma at its end. Its line ends move behind it.
+            tokens = [token for token in self.output[first:] if token != "\n"]
+            self._owed_lines += len(self.output) - first - len(tokens)
+            self.output[first:] = [*tokens[:-2], "}"] if tokens[-2:] == [",", "}"] else tokens
+
+    def _items(self, closing: str, path: KeyPath, depth: int) -> None:
         index = 0
         self.skip_blank()
         while not self.copy(closing):

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/base
+	mkdir -p build/demo
+	$(BIN)/pulsedyn derive song-li-li --absent y1,y2 --solve delta,T --out build/demo/formulas.tex
+	$(BIN)/pulsedyn verify song-li-li
+	$(BIN)/pulsedyn report song-li-li --absent y1,y2 --solve delta,T --out build/demo/song-li-li.tex
+
+test: .venv/test
+	$(BIN)/pytest -n auto
+
+lint: .venv/lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/bench
+	$(BIN)/python benchmarks/run.py $(CASES)
+
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/test .venv/lint .venv/bench: .venv/base
+	$(BIN)/python -m pip install --quiet --editable ".[$(@F)]"
+	touch $@

@@ -1,0 +1,7 @@
+import os
+from pathlib import Path
+
+# Tests keep their compiled kernels apart from the user's, and each test process stays on one core.
+os.environ.setdefault("PULSEDYN_CACHE", str(Path(__file__).parent.parent / "build" / "test-cache"))
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
