@@ -1,6 +1,7 @@
 """A claim of a model file, read and checked."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,6 +103,12 @@ class ClaimReader:
             self._check([conclusion], vocabulary)
         with self.at("set"):
             model = self.model.with_values(self.fixed)
+        with suppress(InputError):  # Closed forms choose their branches at the model's values, so these obey the ties.
+            values = {sp.Symbol(name): value for name, value in model.values.items()}
+            whole = {name: tie for name, tie in self.ties.items() if tie.is_rational_function()}
+            tied = model.with_values({name: tie.xreplace(values) for name, tie in whole.items()})
+            if all(tied.parameters[name.name].value in model.parameters[name.name].assumed for name in whole):
+                model = tied
         statements = [*hypotheses, conclusion]
         if vocabulary.quantities or any(map(_needs_orbits, statements)):
             require_periodic(Instance(model))

@@ -111,7 +111,9 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
         result = replace(result, agreement=search.ask(witnesses.agreement, claim.box.points(shown[None])[0]))
     if conditions is not None:
         given = f" where {', '.join(conditions)}" if conditions else ""
-        return replace(result, verdict="proved", evidence=f"an identity{given}; also checked at {_points(holding)}")
+        return replace(
+            result, verdict="proved", evidence=f"an identity{given}; also checked at {_points(holding)}{left_open}"
+        )
     sufficient = claim.hypotheses and is_dynamic(claim.conclusion) and len(claim.box)
     if sufficient and not (isinstance(claim.conclusion, Logic) and claim.conclusion.word == "iff"):
         result = replace(result, conservativeness=search.coverage())

@@ -42,12 +42,30 @@ def _partial(expr: sp.Expr, index: int) -> sp.Expr:
     return expr.fdiff(index + 1)
 
 
+def _substituted(expr: sp.Basic, values: dict[sp.Expr, sp.Expr]) -> sp.Basic:
+    """Like xreplace, but it notices 1/0 where sympy would let a zero factor swallow it, as in x*log(K/x)."""
+    if expr in values or expr.is_Atom or not expr.has(*values):
+        return values.get(expr, expr)
+    if isinstance(expr, sp.Piecewise):
+        cases = []
+        for value, condition in expr.args:
+            holds = _substituted(condition, values)
+            cases += [(_substituted(value, values), holds)] if holds != sp.false else []
+            if holds == sp.true:
+                break
+        return sp.Piecewise(*cases)
+    result = expr.func(*(_substituted(argument, values) for argument in expr.args))
+    if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+        raise ZeroDivisionError
+    return result
+
+
 def without(expr: sp.Expr, absent: frozenset[sp.Symbol], value: sp.Expr = sp.S.Zero) -> sp.Expr:
     """`expr` with the absent states, now and in the past, at `value`."""
     zeros = dict.fromkeys([*absent, *(term for term in expr.atoms(Delayed) if term.args[0] in absent)], value)
     try:
-        result = expr.xreplace(zeros)
-    except (TypeError, ValueError):  # sympy will not compare 0/0 with anything
+        result = _substituted(expr, zeros)
+    except (TypeError, ValueError, ZeroDivisionError):
         return sp.nan
     # An exponent that is a sum of parameters, as in a Hill function, is taken to be positive.
     powers = [p for p in result.atoms(sp.Pow) if p.base == 0 and all(n > 0 for n in p.exp.atoms(sp.Number))]

@@ -21,8 +21,8 @@ MOST_HISTORY_VALUES = 3_000_000
 
 
 def _newton(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number, Array]:
-    """Newton's method on p and the shift together, with the size of p held fixed."""
-    matrix, arithmetic, period = problem.matrix, problem.orbit.instance.arithmetic, float(problem.mesh.period)
+    """From afar: Newton's method on p and the shift together, with the size of p held fixed."""
+    matrix, period = problem.matrix, float(problem.mesh.period)
     size, border = matrix.size, np.arange(matrix.size)
     rows = np.concatenate([matrix.rows, border, np.full(size, size)])
     columns = np.concatenate([matrix.columns, np.full(size, size), border])
@@ -33,25 +33,36 @@ def _newton(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number,
         step = solve(np.append(-matrix.times(entries, p), 0))
         shift, p = shift + step[-1].item(), p + step[:-1]
         if abs(step[-1]) * period < 1e-7 and abs(step[:-1]).max() < 1e-5:
-            break
-    else:
-        raise NotConverged("the delayed multiplier did not converge.")
-    if not arithmetic.precise:
-        return shift, p
-    exact, values = arithmetic.number(shift), arithmetic.array(p)
+            return _inverse_iteration(problem, shift, p) if problem.orbit.instance.arithmetic.precise else (shift, p)
+    raise NotConverged("the delayed multiplier did not converge.")
+
+
+def _inverse_iteration(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number, Array]:
+    """From nearby, in any arithmetic: residual inverse iteration, which a repeated exponent does not upset."""
+    matrix, arithmetic, period = problem.matrix, problem.orbit.instance.arithmetic, float(problem.mesh.period)
+    solve = factorised(matrix.rows, matrix.columns, matrix.entries(shift + 1e-7 / period), matrix.size)
+    slopes = matrix.slopes(shift)
+    for _ in range(3):
+        p = solve(matrix.times(slopes, p / abs(p).max()))
+    p = p / abs(p).max()
+    response = solve(matrix.times(slopes, p))
+    exponent, values = (arithmetic.number(shift), arithmetic.array(p)) if arithmetic.precise else (shift, p)
     for _ in range(arithmetic.digits):
-        residual = doubles(problem.residual(values.reshape(problem.shape), exact)).ravel()
-        step = solve(np.append(-residual, 0).astype(p.dtype))
-        exact, values = exact + step[-1].item(), values + step[:-1]
-        if abs(step[-1]) * period + 1e-3 * abs(step[:-1]).max() < 10.0 ** -accuracy(arithmetic):
-            return exact, values
-    raise NotConverged("the delayed multiplier did not converge; it may be a repeated one.")
+        correction = solve(doubles(problem.residual(values.reshape(problem.shape), exponent)).ravel().astype(p.dtype))
+        step = -(np.vdot(p, correction) / np.vdot(p, response)).item()
+        change = correction + step * response
+        exponent, values = exponent + step, values - change
+        if abs(step) * period + 1e-7 * abs(change).max() < 10.0 ** -accuracy(arithmetic):
+            return exponent, values
+    raise NotConverged("the delayed multiplier did not converge; two of them may coincide.")
 
 
-def _refined(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number, Array]:
+def _refined(
+    problem: Linearised, shift: complex, p: np.ndarray, solver: Callable[..., tuple[Number, Array]]
+) -> tuple[Number, Array]:
     """Solve, and cut the mesh until p is resolved."""
     for _ in range(8):
-        exponent, values = _newton(problem, shift, p)
+        exponent, values = solver(problem, shift, p)
         values, mesh = values.reshape(problem.shape), problem.mesh
         sizes = abs(values).max(axis=1)
         parts = mesh.parts_needed(values[:, 1:], 10 * sizes + 1e-3 * sizes.max())
@@ -71,15 +82,28 @@ def positive_exponent(problem: Linearised, resolve: Callable[[float], Linearised
         return None
     if any(terms.min() < 0 or terms[:, -1].any() for *_, terms in problem.delays):
         return None
-    own = float(mesh.mean(problem.now[:, :-1, 0, 0]) + np.log(doubles(problem.now[:, -1])).sum() / mesh.period)
-    shift = _averaged_exponent(own, [(float(lag), float(mesh.mean(b[:, :-1, 0]))) for lag, _, b in problem.delays])
+    arithmetic = problem.orbit.instance.arithmetic
+    own = mesh.mean(problem.now[:, :-1, 0, 0]) + arithmetic.log(problem.now[:, -1].prod()) / mesh.period
+    if _delayed_share(problem) < arithmetic.eps * own:
+        return own
+    shift = _averaged_exponent(
+        float(own), [(float(lag), float(mesh.mean(b[:, :-1, 0]))) for lag, _, b in problem.delays]
+    )
     problem = resolve(shift)
     try:
-        exponent, p = _refined(problem, shift, np.ones(problem.size))
+        exponent, p = _refined(problem, shift, np.ones(problem.size), _newton)
     except NotConverged:
         return None
     # Where p is lost in the rounding of its own maximum, its sign proves nothing.
     return exponent if p.min() > 1e-11 * p.max() > 0 else None
+
+
+def _delayed_share(problem: Linearised) -> float:
+    """A bound on what the delayed terms add. Under very fast growth the past is too small to count."""
+    slowest, period = float(problem.now[:, :-1].min()), float(problem.mesh.period)
+    losses = -np.log(np.minimum(doubles(problem.now[:, -1]), 1)).sum()
+    exponents = [losses * (float(lag) // period + 1) - slowest * float(lag) for lag, _, _ in problem.delays]
+    return sum(float(b.max()) * math.exp(min(e, 50)) for e, (*_, b) in zip(exponents, problem.delays, strict=True))
 
 
 def _averaged_exponent(own: float, delays: list[tuple[float, float]]) -> float:
@@ -98,12 +122,9 @@ def _averaged_exponent(own: float, delays: list[tuple[float, float]]) -> float:
 
 
 def exponent_near(problem: Linearised, guess: complex) -> Number:
-    matrix, period = problem.matrix, float(problem.mesh.period)
-    shift = guess if guess.imag else float(guess.real)
-    nearly = matrix.entries(shift + 1e-9 / period)
-    solve = factorised(matrix.rows, matrix.columns, nearly, matrix.size)
-    p = solve(solve(np.random.default_rng(0).random(matrix.size).astype(nearly.dtype)))
-    exponent, _ = _refined(problem, shift, p)
+    period, shift = float(problem.mesh.period), guess if guess.imag else float(guess.real)
+    p = np.random.default_rng(0).random(problem.size).astype(type(shift))
+    exponent, _ = _refined(problem, shift, p, _inverse_iteration)
     if abs(complex(exponent) - guess) * period > 1e-3:
         raise NotConverged("the delayed multipliers are too close together to tell apart.")
     if abs(guess.imag * period - math.pi) < 1e-12:  # A negative multiplier is real, exactly.

@@ -5,15 +5,18 @@ from typing import Any
 
 import gmpy2
 import numpy as np
+import sympy as sp
 
 from numeric.orbits import equilibria
 from numeric.orbits.delayed import exponent_near, monodromy_exponents, positive_exponent
 from numeric.orbits.linear import Linearised, doubles, evaluate_matrix
 from numeric.orbits.matrices import eigenvalues, solve_each
 from numeric.orbits.orbit import Orbit
+from symbolic.atoms import undelayed
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.errors import NoAnswer
-from symbolic.linearisation import Block, blocks
+from symbolic.faces import absent_symbols, is_undefined
+from symbolic.linearisation import Block, blocks, without
 
 DELAYED_COUNT = 6  # A delay gives infinitely many multipliers; this many of each block are reported.
 
@@ -111,11 +114,24 @@ def growth_rate(orbit: Orbit, states: frozenset[int]) -> Number:
 
 
 def growth_floor(orbit: Orbit, block: Block) -> Number:
-    """A cheap lower bound on a block's growth rate, for when it is too stiff to resolve; else minus infinity."""
+    """A lower bound on a block's growth rate, for when it has no multiplier or is too stiff; else minus infinity."""
+    if len(block.states) == 1 and is_undefined(block.rates[0]):
+        return _growth_near_zero(orbit, block)
     problem = Linearised(orbit, block)
     if problem.shape[2] > 1 or any(coefficients.min() < 0 for *_, coefficients in problem.delays):
         return -math.inf
     return undelayed_exponents(problem)[0].real if problem.now[:, -1].min() > 0 else -math.inf
+
+
+def _growth_near_zero(orbit: Orbit, block: Block) -> float:
+    """Infinite if the rate per head rises without bound as the state vanishes, as Gompertz's does."""
+    system, index = block.system, block.states[0]
+    state, others = system.states[index], absent_symbols(system, orbit.face - {index})
+    rate = undelayed(without(system.rates[index], others)) / state
+    means = [orbit.mean(rate.xreplace({state: sp.Integer(10) ** -power})) for power in (60, 120, 240)]
+    factors = [orbit.infimum(pulse[0]) for pulse in block.pulses]
+    unbounded = 0 < 1.5 * (means[1] - means[0]) < means[2] - means[1] and means[2] > 1.2 * means[1] > 0
+    return math.inf if unbounded and all(factor > 0 for factor in factors) else -math.inf
 
 
 def spectrum(orbit: Orbit) -> list[Number]:

@@ -54,8 +54,8 @@ def require_periodic(instance: Instance) -> None:
 @lru_cache(maxsize=1024)
 def system_for_runs(system: System, face: Face) -> System:
     """The whole system, whose kernel serves every face, unless its expressions break down at zero."""
-    zeros = absent_symbols(system, face)
-    clean = not any(is_undefined(without(expr, zeros)) for expr in system.expressions)
+    zeros = [absent_symbols(system, face), frozenset(system.states)] if face else []
+    clean = not any(is_undefined(without(expr, absent)) for expr in system.expressions for absent in zeros)
     return system if clean and not any(system.history[index] for index in face) else _without_history(system, face)
 
 

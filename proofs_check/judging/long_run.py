@@ -109,7 +109,7 @@ def judge_extinction(states: frozenset[int], point: Point) -> Outcome:
         )
 
     outcome = _follow(point, on_orbit, on_tail)
-    for index in sorted(states) if outcome.truth is None and not point.claim.chosen_starts else ():
+    for index in sorted(states) if outcome.truth is None else ():
         # No orbit was found to hold it, yet it cannot stay near zero either.
         with suppress(NoAnswer):
             if (persists := judge_permanence(frozenset({index}), point)).truth:

@@ -74,6 +74,8 @@ class Found:
         return f"{kind} without {instance.system.label(self.face)}" if self.face else f"positive {kind}"
 
     def rate_text(self, growth: float) -> str:
+        if growth == math.inf:
+            return "unbounded growth"
         if self.orbit.instance.period is None:
             return f"growth rate {growth / time_unit(self.orbit.instance):.6g}"
         return f"multiplier {math.exp(growth):.7g}" if abs(growth) < 500 else f"multiplier exp({growth:.4g})"

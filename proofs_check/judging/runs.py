@@ -56,6 +56,7 @@ class Journey:
         )
         self.peak = abs(start)
         self.trouble: str | None = None
+        self._obstacle = "the run did not settle"
         self.blew_up = False
         self.closest: tuple[float, Found] | None = None  # a stable orbit that the run is closing in on
 
@@ -78,7 +79,7 @@ class Journey:
             if 4 * run.steps > point.effort.steps:
                 break
             self.periods *= 4
-        self.trouble = "the run did not settle"
+        self.trouble = self._obstacle
 
     def _window(self, share: float, keep: bool) -> Window:
         run = self.run.watch().record() if keep else self.run.watch()
@@ -118,8 +119,8 @@ class Journey:
                     if distance < math.inf:
                         self.closest = distance, found
                     yield found, distance
-            except NoAnswer:
-                continue
+            except NoAnswer as failure:
+                self._obstacle = cause_of(failure)
 
     def _likely_faces(self) -> list[Face]:
         """Take the states that are falling, fastest first, as absent: all of them, then fewer."""

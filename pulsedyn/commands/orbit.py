@@ -7,6 +7,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from numeric.compiled.terms import magnitude
 from numeric.instance import Instance
 from numeric.orbits.floquet import spectrum
 from numeric.orbits.orbit import Orbit
@@ -26,7 +27,7 @@ from pulsedyn.commands.results import Real, Tabular, exact_argument, json_number
 from symbolic import limits
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.errors import InputError
-from symbolic.faces import Face, require_face
+from symbolic.faces import Face, require_face, restricted
 from symbolic.model import Model, Names
 
 FAMILY = "The orbit is one of a family, as when a total is conserved. This is the one that the initial state leads to."
@@ -96,6 +97,18 @@ def _found(instance: Instance, face: Face, near: Settings) -> Orbit:
     return orbit
 
 
+def _cancelled(found: Orbit) -> list[str]:
+    """Present states that are only rounding error, as juveniles are when the time to maturity is zero."""
+    system = restricted(found.instance.system, found.face)
+    terms = found.evaluate(tuple(magnitude(system.rates[index]) for index in found.present), found.arguments)
+    noise = 1e-13 * time_unit(found.instance) * terms.max(axis=(0, 1), initial=0)
+    return [
+        system.names[i]
+        for i, floor in zip(found.present, noise, strict=True)
+        if abs(found.values[..., i]).max() < floor
+    ]
+
+
 def orbit(
     model: ModelLike,
     absent: Names = None,
@@ -140,6 +153,7 @@ def orbit(
     warnings = [FAMILY] * (not found.isolated) + ["A population is negative on this orbit."] * (
         not found.is_nonnegative
     )
+    warnings += [f"{name} is zero on this orbit, to within rounding: its terms cancel." for name in _cancelled(found)]
     return PeriodicOrbit(
         state=dict(zip(loaded.states, flat, strict=False)),
         multipliers=None if instance.period is None else values,

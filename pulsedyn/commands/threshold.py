@@ -50,9 +50,7 @@ class Threshold(Tabular):
     def rows(self) -> list[tuple[str, str]]:
         rows = [] if self.multiplier is None else [("multiplier", shown(self.multiplier, self.digits))]
         rows.append(("growth rate", shown(self.growth_rate, self.digits)))
-        rows.append(
-            (f"{', '.join(self.invader)} invades", {True: "yes", False: "no", None: "cannot tell"}[self.invades])
-        )
+        rows.append(("invades", {True: "yes", False: "no", None: "cannot tell"}[self.invades]))
         for name, values in self.critical.items():
             none = "none from {:g} to {:g}".format(*self.searched[name])
             rows.append((f"critical {name}", ", ".join(shown(value, self.digits) for value in values) or none))

@@ -21,11 +21,17 @@ from symbolic.printing.layout import aligned, equation_lines
 from symbolic.printing.model_latex import braced, definition_rows, system_rows
 from symbolic.printing.text import as_text
 
-ROWS_IN_A_DISPLAY = 12  # A display cannot break across pages.
+ROWS_IN_A_DISPLAY = 10  # A display cannot break across pages.
 
 
 def _displays(rows: list[str], wrap: Any = aligned) -> list[str]:
-    return [wrap(rows[start : start + ROWS_IN_A_DISPLAY]) for start in range(0, len(rows), ROWS_IN_A_DISPLAY)]
+    groups: list[list[str]] = []
+    for row in rows:
+        # Break between equations if that can be had, and within one only when it is very long.
+        if not groups or len(groups[-1]) >= ROWS_IN_A_DISPLAY * (2 if row.startswith("&") else 1):
+            groups.append([])
+        groups[-1].append(row)
+    return list(map(wrap, groups))
 
 
 def _context(content: Content) -> dict[str, Any]:

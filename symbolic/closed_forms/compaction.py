@@ -12,6 +12,8 @@ from symbolic.closed_forms.kernels import Kernels
 from symbolic.closed_forms.polynomials import TooLarge, factorised
 
 LARGEST_POLYNOMIAL = 48
+LONG = 100  # Past this cost a formula will not become short, and gets little effort.
+EFFORT = 600  # in terms regrouped
 
 
 @lru_cache(maxsize=50_000)
@@ -28,10 +30,21 @@ def _holds_no_kernel(expr: sp.Expr) -> bool:
     return not expr.has(sp.Function, sp.Integral) and cost(expr) <= 4
 
 
+def _brackets(expr: sp.Expr) -> int:
+    """How many different factors like (1 - p) it has: multiplied out, each doubles its length."""
+    return len({f for product in expr.atoms(sp.Mul) for f in product.args if _is_bracket(f.as_base_exp()[0])})
+
+
+def _is_bracket(expr: sp.Expr) -> bool:
+    return expr.is_Add and expr.as_coeff_Add()[0] != 0 and _holds_no_kernel(expr)
+
+
 class Compactor:
     def __init__(self, is_negative: Callable[[sp.Expr], bool] = lambda expr: expr.could_extract_minus_sign()) -> None:
         """`is_negative` says which factors to turn round, so that 1 - delta is not written as delta - 1."""
         self._is_negative = is_negative
+        self._effort = EFFORT
+        self._gathered: dict[sp.Expr, sp.Expr] = {}
         self._known: dict[sp.Basic, sp.Basic] = {}
 
     def __call__(self, expr: sp.Expr) -> sp.Expr:
@@ -86,11 +99,12 @@ class Compactor:
     def _shortest(self, expr: sp.Expr) -> sp.Expr:
         if not (expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer)):
             return expr
-        candidates = []
-        for kernels in (Kernels(expr), Kernels(expr, protect=_holds_no_kernel)):
+        candidates, long = [], cost(expr) > LONG
+        for protect in [_holds_no_kernel] if _brackets(expr) > 2 else [lambda _: False, _holds_no_kernel]:
+            kernels, self._effort = Kernels(expr, protect), EFFORT // (4 if long else 1)
             with suppress(TooLarge):
                 candidates.append(self._factored(kernels.rational, kernels))
-                if expr.has(sp.Add) and cost(candidates[0]) > 4:
+                if expr.has(sp.Add) and 4 < cost(candidates[0]) < LONG:
                     candidates.append(1 - self._factored(1 - kernels.rational, kernels))
             if candidates and cost(candidates[0]) < 40:
                 break
@@ -116,7 +130,7 @@ class Compactor:
         options = [product]
         for factor in factors:
             base, power = factor.as_base_exp()
-            if base.is_Add and power.is_Integer:
+            if base.is_Add and power.is_Integer and len(base.args) <= 6:
                 rest = [other for other in factors if other is not factor]
                 for pivot in (
                     part for term in base.args for part in sp.Mul.make_args(term) if isinstance(part, sp.exp)
@@ -130,18 +144,22 @@ class Compactor:
         """An irreducible polynomial, gathered by whichever variable makes it shortest."""
         terms = sp.Add.make_args(polynomial)
         best = sp.Add(*(self._joined(kernels.restored(term)) for term in terms))
-        if not 2 < len(terms) <= LARGEST_POLYNOMIAL:
-            return best
-        if (key := sp.Tuple(best, sp.Integer(0))) in self._known:
-            return self._known[key]
+        if best in self._gathered or not 2 < len(terms) <= LARGEST_POLYNOMIAL:
+            return self._gathered.get(best, best)
+        key = best
         uses = {symbol: sum(term.has(symbol) for term in terms) for symbol in polynomial.free_symbols}
-        shared = sorted((s for s in uses if uses[s] > 1), key=lambda symbol: (-uses[symbol], symbol.name))
+        shared = sorted(
+            (s for s in uses if uses[s] > 1 or s in kernels.meanings), key=lambda symbol: (-uses[symbol], symbol.name)
+        )
         for symbol in shared[: 5 if len(terms) <= 10 else 2]:
+            if self._effort < 0 and symbol != shared[0]:
+                break
+            self._effort -= len(terms)
             holding = sp.Add(*(term for term in terms if term.has(symbol)))
             groups = [holding, polynomial - holding]
             gathered = sp.Add(*(self._factored(group, kernels) for group in groups))
             best = min(best, gathered, key=cost)
-        self._known[key] = best
+        self._gathered[key] = best
         return best
 
 

@@ -5,6 +5,7 @@ import sympy as sp
 from symbolic.atoms import Mean
 from symbolic.closed_forms import checks
 from symbolic.closed_forms.calculus import integrate, integrate_rational
+from symbolic.closed_forms.compaction import LONG, cost
 from symbolic.closed_forms.flows import State, positively
 from symbolic.closed_forms.periodic import PeriodicResident
 from symbolic.closed_forms.setting import NoClosedForm, Setting
@@ -122,7 +123,14 @@ def extreme(resident: PeriodicResident, x: sp.Symbol, sign: int) -> tuple[sp.Exp
         sizes = [setting.number(value, point) for value in candidates]
         if min(sizes) > 0 and len(set(sizes)) == len(sizes):
             best = candidates[sizes.index(max(sizes) if sign > 0 else min(sizes))]
-            return best, [
-                setting.compact(sign * (1 - positively(other / best))) for other in candidates if other != best
-            ]
+            return best, [_margin(setting, best, other, sign) for other in candidates if other != best]
     raise NoClosedForm(f"{x} has no positive periodic solution near these values")
+
+
+def _margin(setting: Setting, best: sp.Expr, other: sp.Expr, sign: int) -> sp.Expr:
+    ratio = positively(other / best)
+    return (
+        sign * (best - other)
+        if cost(best) + cost(other) > LONG and cost(ratio) > LONG / 3
+        else setting.compact(sign * (1 - ratio))
+    )

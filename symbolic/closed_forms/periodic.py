@@ -7,9 +7,9 @@ import sympy as sp
 
 from symbolic.atoms import Delayed
 from symbolic.closed_forms import checks
-from symbolic.closed_forms.compaction import cost
+from symbolic.closed_forms.compaction import LONG, cost
 from symbolic.closed_forms.flows import Flow, State, coupled_groups, positively
-from symbolic.closed_forms.setting import NoClosedForm, Setting
+from symbolic.closed_forms.setting import NoClosedForm, NoOrbitAtAll, Setting
 from symbolic.closed_forms.solving import Solution, solve_system
 from symbolic.closed_forms.timeline import Timeline
 from symbolic.linearisation import derivative
@@ -42,6 +42,7 @@ class PeriodicResident:
             same = {x: flow.changes[x] == self.changes[x] for x in self.states}
             own = {x: z if same[x] else flow.changes[x].to_linear(self.changes[x].back(z)) for x, z in self.z.items()}
             later = flow.advance(own, segment.start)
+            later = {x: self.setting.compact(z) for x, z in later.items()} if len(self.segments) > 2 else later
             result.append(
                 {x: z if same[x] else self.changes[x].to_linear(flow.changes[x].back(z)) for x, z in later.items()}
             )
@@ -82,7 +83,7 @@ class PeriodicResident:
         return {x: self._population(x, value) for x, value in self._apply(z, start).items()}
 
     def _population(self, x: sp.Symbol, z: sp.Expr) -> sp.Expr:
-        compact, power = self.setting.compact, self.changes[x].power
+        compact, power = self._tidy, self.changes[x].power
         if power != 0 and power.could_extract_minus_sign():
             root = compact(1 / z) ** (-1 / power)
             return min(compact(root), compact(positively(root)), key=cost)
@@ -146,7 +147,32 @@ class PeriodicResident:
         return coupled_groups(self.states, uses)
 
     @cached_property
+    def _affine_steps(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """For one state with many pulses, all affine in z: the slope and the offset of each segment. Else nothing.
+
+        The fixed point is then a sum with a term for each segment, which factoring would only swell.
+        """
+        if len(self.states) > 1 or len(self.segments) < 3:
+            return []
+        ((x, z),) = self.z.items()
+        steps = [self._across(index, self.z)[x] for index in range(len(self.segments))]
+        if any(derivative(step, z).has(z) for step in steps):
+            return []
+        return [
+            (self.setting.compact(derivative(step, z)), self.setting.compact(step.xreplace({z: 0}))) for step in steps
+        ]
+
+    def _tidy(self, expr: sp.Expr) -> sp.Expr:
+        return expr if self._affine_steps and cost(expr) > LONG / 3 else self.setting.compact(expr)
+
+    @cached_property
     def _root(self) -> Solution:
+        if self._affine_steps:
+            slopes, offsets = zip(*self._affine_steps, strict=True)
+            carried = [self.setting.compact(sp.Mul(*slopes[index:])) for index in range(len(slopes) + 1)]
+            total = sp.Add(*(offset * factor for offset, factor in zip(offsets, carried[1:], strict=True)))
+            if total != 0 and carried[0] != 1:
+                return {self.z[self.states[0]]: total / (1 - carried[0])}
         root: Solution = {}
         for group in self.groups:
             unknowns = [self.z[x] for x in group]
@@ -154,7 +180,7 @@ class PeriodicResident:
             nonzero = [self.z[x] for x in group if self.changes[x].power != 0]
             candidates = [root | found for found in solve_system(self.setting, equations, unknowns, nonzero)]
             if not candidates:
-                raise NoClosedForm("it has no fixed point with all of these states positive")
+                raise NoOrbitAtAll("the map has no fixed point with all of these states positive")
             root = max(candidates, key=lambda candidate, group=group: self._merit(group, candidate))  # type: ignore[misc]
         return root
 
@@ -173,7 +199,7 @@ class PeriodicResident:
         count, z = len(self.segments), {x: self._root[self.z[x]] for x in self.states}
         starts = {self._section: z}
         for index in range(self._section, self._section + count - 1):
-            z = {x: self.setting.compact(value) for x, value in self._across(index % count, z).items()}
+            z = {x: self._tidy(value) for x, value in self._across(index % count, z).items()}
             starts[(index + 1) % count] = z
         return [starts[index] for index in range(count)]
 
@@ -201,7 +227,7 @@ class PeriodicResident:
     def ends(self, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
         """The periodic solution at the start and at the end of each segment."""
         return [
-            (self._population(x, start[x]), self.setting.compact(path[x].xreplace({self.setting.t: segment.end})))
+            (self._population(x, start[x]), self._tidy(path[x].xreplace({self.setting.t: segment.end})))
             for start, path, segment in zip(self._starts, self.pieces, self.segments, strict=True)
         ]
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from symbolic.closed_forms.compaction import LONG, cost
 from symbolic.closed_forms.kernels import Kernels
 from symbolic.closed_forms.polynomials import TooLarge, common_sign
 from symbolic.parameters import Range
@@ -39,6 +40,8 @@ def sign_of(expr: sp.Expr, ranges: Mapping[sp.Symbol, Range]) -> int | None:
     common = {sign_of(term, ranges) for term in expr.args}
     if common in ({1}, {-1}):
         return common.pop()
+    if cost(expr) > 2 * LONG:
+        return None
     # An exponent such as -d*T*(1 - l) has a sign as a whole that its terms do not show.
     whole = {power: sp.Dummy() for power in expr.atoms(sp.exp) if power.args[0].has(sp.Add)}
     spans = {symbol: _range_of(power, ranges) for power, symbol in whole.items()}

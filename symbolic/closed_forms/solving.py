@@ -126,6 +126,8 @@ def solve_system(
     if not unknowns:
         return [{}]
     reduced = [_essential(equation, unknowns, nonzero) for equation in equations]
+    if 1 in reduced:
+        return []
     options = [
         (slope.has(*unknowns), sp.count_ops(equation), row, column)
         for row, equation in enumerate(reduced)
@@ -159,7 +161,6 @@ def solve_system(
 def _essential(equation: sp.Expr, unknowns: Sequence[sp.Symbol], nonzero: Sequence[sp.Symbol]) -> sp.Expr:
     """The equation without the factors that cannot vanish."""
     factors, kernels = _factors_with(equation, unknowns)
-    kept = [kernels.restored(factor) for factor in factors if factor not in nonzero]
-    if not kept:
-        raise NoClosedForm("it has no isolated solution with all of these states positive")
-    return sp.Mul(*kept)
+    if factorised(kernels.rational)[0] == 0:
+        raise NoClosedForm("the solutions form a family, as when a total is conserved")
+    return sp.Mul(*(kernels.restored(factor) for factor in factors if factor not in nonzero))

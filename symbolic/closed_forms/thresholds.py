@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic.atoms import Mean
 from symbolic.closed_forms import checks
+from symbolic.closed_forms.compaction import LONG, cost
 from symbolic.closed_forms.formula import Assumption
 from symbolic.closed_forms.ledger import Ledger
 from symbolic.closed_forms.setting import NoClosedForm, Setting
@@ -52,7 +53,9 @@ def add_threshold(
     if any(mean.has(parameter) for equation in holding for mean in equation.atoms(Mean)):
         raise NoClosedForm(f"{parameter} stands inside a mean")
     span, found = setting.ranges[parameter], []
-    for equation in holding:
+    for equation in sorted(holding, key=cost):
+        if found and cost(equation) > LONG:
+            break
         for root in map(setting.compact, roots(setting, equation, parameter)):
             if root not in (span.low, span.high) and _solves(setting, equation, parameter, root):
                 found.append(root)

@@ -108,7 +108,7 @@ def equation_lines(left: str, expr: sp.Expr, model: Model, line: float = LINE) -
 
 
 def aligned(rows: list[str]) -> str:
-    if len(rows) == 1:
+    if len(rows) == 1 and not rows[0].startswith("&"):
         return rows[0].replace(" &= ", " = ", 1)
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 

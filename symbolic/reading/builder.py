@@ -130,6 +130,7 @@ class Builder:
         """The initial values, each after those that it uses."""
         entries = self._by_state(self.tables.get("initial", {}), "initial")
         history = self._by_state(self.tables.get("history", {}), "history")
+        entries = {state: expr.xreplace({t: 0}) for state, expr in history.items()} | entries
         for state, expr in entries.items():
             past = {
                 term: history[term.args[0]].xreplace({t: -term.args[1]}) if term.args[0] in history else term.args[0]

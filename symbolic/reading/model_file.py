@@ -27,6 +27,8 @@ def read_model(path: Path, origin: str | None = None) -> Model:
 
 
 def model_from_text(text: str, origin: str = "model") -> Model:
+    # A model copied from a web page or a chat may still wear its code fence.
+    text = re.sub(r"\A(\s*)```\w*(.*)```\s*\Z", r"\1\2", text, flags=re.DOTALL)
     strict, lines = repair(text, origin)
     try:
         tables = tomllib.loads(strict, parse_float=Decimal)
@@ -42,5 +44,5 @@ def _explained(message: str, origin: str, text: str) -> InputError:
     if re.search("overwrite|twice|Duplicate", message):
         remedy = "This name is given twice; remove one. Each pulse or claim takes double brackets: [[pulses]]."
     elif re.search("escape|hex value", message, re.IGNORECASE):
-        remedy = "Put text that holds a backslash in single quotes."
+        remedy = "Put text that holds a backslash in single quotes, and save the file as UTF-8."
     return InputError(f"{origin}, line {line}: {message.split(' (at ')[0]}. {remedy}")

@@ -82,6 +82,12 @@ def test_linear_delay_equation_against_its_polynomials(start, until):
         assert digits_shared(final(model, until, digits=40)[0], mpmath.mpf(exact.numerator) / exact.denominator) > 40
 
 
+def test_a_history_gives_the_initial_value_that_is_left_out():
+    assert final(Model({"y": "-y(t - 1)"}, history={"y": "2 + t"}), 1) == close([0.5])
+    with pytest.raises(InputError, match="y has no initial value"):
+        final(Model({"y": "-y"}), 1)
+
+
 def test_an_exact_zero_is_reported_as_zero():
     assert final(Model({"y": "-y(t - 1)"}, initial={"y": 1}), 1, digits=20) == [0]
 

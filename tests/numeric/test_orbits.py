@@ -97,6 +97,26 @@ def test_coupled_delayed_invader_grows_as_a_simulation_does():
     assert pulsedyn.threshold(model, "u,v").multiplier == close(late / early)
 
 
+def test_a_repeated_delayed_multiplier():
+    equations = {
+        "x": "y(t - 0.7)/4 + z(t - 0.7)/4 - x",
+        "y": "x(t - 0.7)/4 + z(t - 0.7)/4 - y",
+        "z": "x(t - 0.7)/4 + y(t - 0.7)/4 - z",
+    }
+    found = pulsedyn.orbit(pulsed(equations, {}), "x,y,z", digits=15).multipliers
+    together, apart = (cmath.exp(-1 + lambertw(b * 0.7 * math.exp(0.7)) / 0.7) for b in (0.5, -0.25))
+    assert [complex(value) for value in found[:2]] == close([together, apart])
+
+
+def test_growth_too_fast_for_the_past_to_count():
+    result = pulsedyn.threshold("song-li-li", "y1,y2", set={"b": 0.01, "a2": 1000})
+    assert result.growth_rate == close(1e5 * (1 + math.log(0.6) / 1.5) - 0.6)
+
+
+def test_a_state_whose_terms_cancel_is_pointed_out():
+    assert "y1 is zero on this orbit" in pulsedyn.orbit("song-li-li", set={"tau": 0}).warnings[-1]
+
+
 def test_interior_orbit_with_a_delay_is_where_a_run_ends():
     orbit = pulsedyn.orbit("song-li-li")
     runs = [np.array(list(pulsedyn.simulate("song-li-li", f"{n}*T", rtol=1e-13).final.values())) for n in (60, 61, 300)]

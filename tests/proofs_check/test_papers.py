@@ -66,6 +66,13 @@ def test_limits_are_compared_and_conditions_measured():
     assert 0.5 < result["theorem-3.2-repaired"].conservativeness.share < 1
 
 
+def test_the_sharp_threshold_when_the_delay_is_the_period():
+    claim = {"id": "sharp", "absent": ["y1", "y2"], "claim": "sharp.delta == 1 - exp(T*(b*G/a2 - r))"}
+    claims = [claim | {"assume": ["tau == T"]}, claim | {"id": "any delay"}]
+    model = pulsedyn.Model.from_tables(pulsedyn.load("song-li-li").as_tables() | {"claims": claims})
+    assert [verdict.verdict for verdict in pulsedyn.verify(model, samples=20, workers=1)] == ["proved", "undecided"]
+
+
 def test_workers_do_not_change_the_result():
     one, two = (pulsedyn.verify("kong", ["lemma-2.3", "theorem-2.4"], samples=30, workers=n) for n in (1, 2))
     assert one == two

@@ -97,6 +97,11 @@ def test_reaches_thin_regions():
     assert verdict(CULL, "r - d == 0", "r == d").verdict == "proved"
 
 
+def test_gompertz_prey_always_returns():
+    model = pulsed({"x": "x*ln(2/x) - x*y", "y": "y*(x - d)"}, {"d": 0.5}, {"x": "x/2"}, search={"d": [0.1, 3]})
+    assert verdict(model, "permanent() iff d < mean(x, absent = [y])", samples=20).verdict == "supported"
+
+
 def test_chaos_on_a_face_leaves_permanence_undecided():
     model = pulsed({"x": "-x*y", "y": "y*(x - 0.1 - y)"}, {}, {"x": "x*exp(3*(1 - x))"})
     result = verdict(model, "permanent()", samples=5)

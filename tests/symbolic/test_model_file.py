@@ -58,6 +58,7 @@ def test_windows_code_pages(tmp_path):
         ('"[0, 1)"', "“[0, 1)”"),
         ("0.4", '"0.4"'),
         ("0.5", ".5"),
+        pytest.param(CLEAN, f"```toml\n{CLEAN}```\n", id="code fence"),
         ("1.5", '" 1.50 "'),
         ("[parameters]", "[Parameters]"),
         ("[equations]", "[ EQUATIONS ]"),
