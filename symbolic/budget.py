@@ -23,12 +23,14 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
 
     worker = ctypes.c_ulong(threading.get_ident())
     finished = threading.Event()
-    running = True
+    turn = threading.Lock()  # Without it the exception could be sent just after the work has ended.
 
     def watch() -> None:
         pause = seconds
-        while not finished.wait(pause) and running:
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
+        while not finished.wait(pause):
+            with turn:
+                if not finished.is_set():
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
             pause = 0.5
 
     watcher = threading.Thread(target=watch, daemon=True)
@@ -37,8 +39,8 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
             watcher.start()
             return work()
         finally:
-            running = False
-            finished.set()
+            with turn:
+                finished.set()
     except Expired:
         finished.set()
         raise OutOfTime from None

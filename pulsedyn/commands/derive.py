@@ -12,7 +12,7 @@ import sympy as sp
 
 from numeric.instance import Instance
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import THOROUGH, find_orbit, require_periodic
+from numeric.orbits.search import THOROUGH, find_orbit, no_orbit, require_periodic
 from numeric.precise.agreement import check_digits
 from pulsedyn.catalogue import ModelLike, Settings, load
 from pulsedyn.commands.results import Real, json_number, shown
@@ -139,8 +139,15 @@ def derive(
     face = None if absent is None else loaded.indices(absent)
 
     @cache
-    def resident(face: Face) -> Orbit:
-        return find_orbit(instance, face, THOROUGH)[0]
+    def resident(face: Face) -> Orbit | None:
+        with suppress(NoAnswer):
+            return find_orbit(instance, face, THOROUGH)[0]
+        return None
+
+    def mean_value(face: Face, expr: sp.Expr) -> float:
+        if (orbit := resident(face)) is None:
+            raise no_orbit(instance, face)
+        return float(orbit.mean(expr))
 
     with np.errstate(all="ignore"):
         ledger = derive_formulas(
@@ -150,7 +157,7 @@ def derive(
             general,
             None if pulse_count is None else str(pulse_count),
             seconds,
-            lambda face, expr: float(resident(face).mean(expr)),
+            mean_value,
         )
     values = {
         key: _precise(formula, digits, seconds) if digits else formula.value for key, formula in ledger.formulas.items()

@@ -97,6 +97,8 @@ def _derive_face(ledger: Ledger, solve: list[sp.Symbol], pulse_count: str | None
         work = partial(add_pulse_train, ledger, resident, sp.Symbol(pulse_count, integer=True, positive=True))
         ledger.attempt(f"{pulse_count} pulses", ledger.command("orbit"), work)
         return
+    if resident is None and face and timeline:
+        ledger.prepare_means()
     invaders = (
         ledger.attempt("the linearisation", ledger.command("orbit"), partial(blocks, whole, face)) if face else ()
     )

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 import sympy as sp
 
 from symbolic.atoms import Mean, undelayed
+from symbolic.closed_forms import checks
 from symbolic.closed_forms.formula import Assumption
 from symbolic.closed_forms.ledger import Ledger
 from symbolic.closed_forms.means import Resident, extreme, over_period, terms_of
@@ -114,6 +115,9 @@ class Invader:
                 # With y(t - kT) = y(t)/mu^k, ln(mu) = own + delayed/mu^k.
                 k, exact = ratios[0], []
                 exponent = own + sp.LambertW(k * sum(delayed) * sp.exp(-k * own) * sp.Mul(*factors) ** -k) / k
+                multiplier = sp.Mul(*factors) * sp.exp(exponent)
+                if not multiplier.has(Mean):
+                    checks.require(setting, [(sp.exp(exponent), sp.exp(own + sum(delayed) / multiplier**k))])
             rate = sp.Add(*(term / period for term in (logs, *sp.Add.make_args(exponent))))
             self._add_multiplier(sp.Mul(*factors) * sp.exp(exponent), rate, assumptions + exact)
         return logs + own + sum(delayed), assumptions

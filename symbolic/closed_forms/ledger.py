@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import sympy as sp
@@ -52,9 +53,17 @@ class Ledger:
             reason = str(obstacle)
         except (BasePolynomialError, NotImplementedError, RecursionError, NoAnswer, TypeError, ValueError):
             reason = "the algebra is beyond this program"
-        absent = f" without {self.setting.system.label(self.face)}" if self.face else ""
+        absent = f", with {self.setting.system.label(self.face)} absent" if self.face else ""
         self.notes.append(f"No closed form for {what}{absent}: {reason}. `{instead}` answers numerically.")
         return None
+
+    def prepare_means(self) -> None:
+        """Find the numerical orbit off the clock: it may have to be compiled, which must not be cut short."""
+        began = time.monotonic()
+        if self._mean_value is not None:
+            with suppress(NoAnswer):
+                self._mean_value(self.face, sp.S.One)
+        self._deadline += time.monotonic() - began
 
     def condition(self, expr: sp.Expr, relation: type = sp.Gt) -> list[Assumption]:
         """expr > 0, written with added terms on the left; nothing if the ranges already imply it."""

@@ -29,7 +29,10 @@ def over_period(setting: Setting, timeline: Timeline, resident: Resident, expr: 
     if isinstance(resident, dict):
         expr = setting.compact(expr.xreplace(resident))
     terms = terms_of(expr, states)
-    total = setting.compact(_by_segments(setting, timeline, sp.Add(*(term for term in terms if not term.has(*states)))))
+    free = sp.Add(*(term for term in terms if not term.has(*states)))
+    total = setting.compact(_by_segments(setting, timeline, free))
+    if free.has(t):
+        _checked(setting, timeline, total, free, [{}] * len(timeline.segments))
     for term in (term for term in terms if term.has(*states)):
         constant, varying = term.as_independent(t, *states, as_Add=False)
         if isinstance(resident, PeriodicResident):
@@ -65,14 +68,16 @@ def _along(resident: PeriodicResident, expr: sp.Expr) -> sp.Expr:
             closed = setting.compact(closed)
         elif len(used) == 1:
             closed = _by_substitution(resident, expr, used[0]) or closed
-    s = sp.Dummy()
-    quadrature = sum(
-        sp.Integral(
-            timeline.during(segment, expr).xreplace(path).xreplace({setting.t: s}), (s, segment.start, segment.end)
-        )
-        for segment, path in zip(timeline.segments, resident.pieces, strict=True)
-    )
-    checks.require(setting, [(closed, quadrature)])
+    return _checked(setting, timeline, closed, expr, resident.pieces)
+
+
+def _checked(setting: Setting, timeline: Timeline, closed: sp.Expr, expr: sp.Expr, paths: list[State]) -> sp.Expr:
+    """`closed`, if it agrees with a quadrature of `expr`. The period is added to both, as they may be zero."""
+    s, quadrature = sp.Dummy(), timeline.period
+    for segment, path in zip(timeline.segments, paths, strict=True):
+        integrand = timeline.during(segment, expr).xreplace(path).xreplace({setting.t: s})
+        quadrature += sp.Integral(integrand, (s, segment.start, segment.end))
+    checks.require(setting, [(closed + timeline.period, quadrature)])
     return closed
 
 

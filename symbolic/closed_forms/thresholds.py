@@ -52,7 +52,8 @@ def add_threshold(
         return
     if any(mean.has(parameter) for equation in holding for mean in equation.atoms(Mean)):
         raise NoClosedForm(f"{parameter} stands inside a mean")
-    span, found = setting.ranges[parameter], []
+    span = setting.ranges[parameter]
+    found: list[sp.Expr] = []
     for equation in sorted(holding, key=cost):
         if found and cost(equation) > LONG:
             break

@@ -1,0 +1,59 @@
+"""The examples of the manual: model files are written, Python is run, and commands must print what is shown."""
+
+import re
+import shlex
+
+import nbclient
+import nbformat
+import pytest
+from helpers import ROOT, run
+
+from symbolic import limits
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(toml|python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def pattern(shown):
+    """`...` stands for any text, and figures past the eighth decimal may differ between machines."""
+    parts = [re.sub(r"(\\\.\d{8})\d+", r"\1\\d*", re.escape(part)) for part in re.split(r"\.\.\.\n?", shown)]
+    return re.compile(".*".join(parts), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, text in BLOCK.findall(page.read_text("utf-8")):
+        if language == "toml":
+            with open(re.match(r"# ([\w.]+)", text)[1], "a", encoding="utf-8") as file:
+                file.write(text)
+        elif language == "python":
+            exec(text, {})
+        else:
+            for example in text.split("$ pulsedyn ")[1:]:
+                command, shown = example.split("\n", 1)
+                printed = run(*shlex.split(command)).stdout
+                assert pattern(shown).fullmatch(printed), printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target in re.findall(r'(?:\]\(|src=")([^)#"]+)', page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_the_stated_limits_are_the_real_ones():
+    table = (ROOT / "docs" / "model-file.md").read_text("utf-8").split("## Size limits")[1]
+    internal = {"MODEL_NODES", "NUMBER_BITS", "READING_SECONDS"}
+    stated = set(re.findall(r"\d(?:[\d,]*\d)?", table))
+    assert {f"{value:,}" for name, value in vars(limits).items() if name.isupper() and name not in internal} <= stated
+
+
+def test_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
+    results = [cell.outputs[-1]["data"].keys() - {"text/plain"} for cell in notebook.cells if cell.cell_type == "code"]
+    assert set().union(*results) == {"text/latex", "image/png", "text/markdown", "text/html"}
+    assert all(results)
