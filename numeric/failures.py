@@ -44,6 +44,13 @@ def collapse(time: float, step: float) -> IntegrationFailure:
     )
 
 
+def too_long(time: float, step: float) -> IntegrationFailure:
+    return IntegrationFailure(
+        f"at t = {time:.9g} the step is {step:.2g}, and the rest of the run would take too many steps. Stop earlier.",
+        "too many steps",
+    )
+
+
 def check_run_length(until: float, period: float, stops: int) -> None:
     if until / period * stops > limits.STOPS_PER_RUN:
         raise InputError(

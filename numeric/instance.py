@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symbolic import limits
 from symbolic.atoms import t
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Array, Number
 from symbolic.codegen.functions import Function, exact_value, function_of
@@ -40,8 +41,8 @@ class Instance:
         self.period: Number = None if self.system.period is None else period  # None without one
         self._check_times(phases, lags)
         # Times closer than this are one time that rounding has split.
-        self.slack = 16 * arithmetic.eps * ((self.period or 0) + 8 * max(lags, default=0))
-        self.lags = arithmetic.array([lag if lag > 4 * self.slack else 0 for lag in lags])
+        self.slack = 16 * arithmetic.eps * (self.period + 8 * max(lags, default=0) if self.period else 0)
+        self.lags = arithmetic.array([lag if lag > 64 * arithmetic.eps * (self.period or 0) else 0 for lag in lags])
         self.pulse_groups = self._grouped(phases)
 
     def _check_times(self, phases: Sequence[Number], lags: Sequence[Number]) -> None:
@@ -56,6 +57,9 @@ class Instance:
                 )
                 raise error(("pulses", index, "at"), message)
         for term, lag in zip(self.system.delayed, lags, strict=True):
+            if self.period and limits.PERIODS_IN_A_DELAY * self.period < lag < math.inf:
+                message = f"{as_text(term)} reaches back over {limits.PERIODS_IN_A_DELAY:,} periods. Shorten the delay."
+                raise error(("period",), message)
             if not -1e-15 * (self.period or 0) <= lag < math.inf:
                 users = [
                     name for name, rate in zip(self.system.names, self.system.rates, strict=True) if rate.has(term)

@@ -1,6 +1,6 @@
 """The times that no step may cross: pulses, switches of the forcing, and their echoes through the delays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,8 +22,9 @@ def merged(times: Iterable[Number], slack: Number) -> list[Number]:
     return result
 
 
-def echoes(lags: Iterable[Number], depth: int, slack: Number) -> list[Number]:
+def echoes(lags: Sequence[Number], depth: int, slack: Number) -> list[Number]:
     """Zero and the sums of up to `depth` delays. With many delays the faintest are left to error control."""
+    slack = slack or 1e-14 * min((lag for lag in lags if lag > 0), default=0)
     distinct = merged((lag for lag in lags if lag > 0), slack)
     sums = [0 * slack]
     for level in range(depth if distinct else 0):

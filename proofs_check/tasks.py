@@ -1,5 +1,6 @@
 """What a worker process does. A job travels as bytes, so that each worker reads the model once."""
 
+import gc
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -65,4 +66,5 @@ def judge_points(claim: Claim, points: Sequence[Mapping[str, float]], regardless
                 bool(result.measure),
             )
             samples.append(Sample(premise.truth, premise.margin, *rest))
+    gc.collect(0)  # A point and its orbits refer to each other, and hold large arrays.
     return samples

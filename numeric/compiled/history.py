@@ -24,12 +24,14 @@ def look_back(
     first_stage: int,
     end_stage: int,
     margin: float,
+    has_draft: bool,
 ) -> None:
     """Fill in the delayed values of some stages of the step that starts at w[TIME].
 
     Steps end on every echo of a jump, so a step looks back on a stretch with no jump inside. Choosing pieces
     by times kept `margin` inside that stretch picks the right side at both ends. With a step of zero, as for
-    a pulse, the side before the jump is taken. Times past the last piece read the draft of the current one.
+    a pulse, the side before the jump is taken. Times past the last piece read the draft of the current one
+    or, with no draft, the state itself: they are then within rounding of the present.
     """
     width = 2 + COEFFICIENTS * at.size
     t, h = w[TIME], w[STEP]
@@ -54,11 +56,15 @@ def look_back(
                 for lane in range(at.lanes):
                     w[target + lane] = w[at.past + column + lane]
                 continue
+            if probe >= t and not has_draft:
+                for lane in range(at.lanes):
+                    w[target + lane] = w[at.state + column + lane]
+                continue
             while piece < last and pieces[(piece + 1) * width] <= probe:
                 piece += 1
             while piece > 0 and pieces[piece * width] > probe:
                 piece -= 1
-            row = (last + 1 if probe > t else piece) * width
+            row = (last + 1 if probe >= t else piece) * width
             x = (time - pieces[row]) / pieces[row + 1]
             if at.lanes == 1:
                 w[target] = interpolate(pieces, row + 2 + column, at.size, x)

@@ -175,4 +175,6 @@ class Run:
         for stage in ~np.isfinite(slopes):
             if stage.any() and status == s.COLLAPSED:
                 return failures.not_finite(self.time, name(stage))
+        if status == s.PAUSED and self.work[s.STEP] > 1e-3 * min(self.schedule.period, 100.0):
+            return failures.too_long(self.time, self.work[s.STEP])
         return failures.collapse(self.time, self.work[s.STEP])

@@ -33,7 +33,7 @@ def step_over_short_delay(
         w[at.dense + i] = w[at.state + i] if i < n else w[s.STEP] * w[at.slopes + i - n] if i < 2 * n else 0.0
     for _ in range(SHORT_DELAY_ROUNDS):
         store_piece(w, at, pieces, row)
-        look_back(kernel, w, at, counters, pieces, lagged, np.int64(1), np.int64(STAGES), margin)
+        look_back(kernel, w, at, counters, pieces, lagged, np.int64(1), np.int64(STAGES), margin, np.bool_(True))
         call(kernel, s.ADVANCE, w)
         call(kernel, s.DENSE, w)
         settled = True
@@ -99,7 +99,7 @@ def run_to(
         if counters[s.FRESH]:
             w[s.STEP] = target - t
             if delayed:
-                look_back(kernel, w, at, counters, pieces, lagged, np.int64(0), np.int64(1), 2 * slack)
+                look_back(kernel, w, at, counters, pieces, lagged, np.int64(0), np.int64(1), 2 * slack, np.bool_(False))
             call(kernel, s.START, w)
             counters[s.FRESH] = 0
             if w[s.NEXT_STEP] == 0.0:
@@ -116,7 +116,9 @@ def run_to(
             step_over_short_delay(kernel, w, at, counters, pieces, lagged, 2 * slack)
         else:
             if delayed:
-                look_back(kernel, w, at, counters, pieces, lagged, np.int64(1), np.int64(STAGES), 2 * slack)
+                look_back(
+                    kernel, w, at, counters, pieces, lagged, np.int64(1), np.int64(STAGES), 2 * slack, np.bool_(False)
+                )
             call(kernel, s.ADVANCE, w)
         error = w[s.ERROR]
         if (error <= 1.0 or fixed > 0.0) and (keep or counters[s.WATCH]):
@@ -193,7 +195,7 @@ def advance(
         if target == periodic:
             if pulses[stop] < pulses[stop + 1]:
                 w[s.STEP] = 0.0
-                look_back(kernel, w, at, counters, pieces, lagged, np.int64(0), np.int64(1), 2 * slack)
+                look_back(kernel, w, at, counters, pieces, lagged, np.int64(0), np.int64(1), 2 * slack, np.bool_(False))
                 if not fire(kernel, w, at, pulses, stop):
                     return s.PULSE_NOT_FINITE
             counters[s.CYCLE], counters[s.STOP] = (cycle + 1, 0) if closes else (cycle, stop + 1)

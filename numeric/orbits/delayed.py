@@ -7,6 +7,7 @@ and not even those for a scalar block with a positive delayed term, whose leadin
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import gmpy2
 import numpy as np
@@ -18,6 +19,7 @@ from symbolic.codegen.arithmetic import Array, Number
 from symbolic.errors import NoAnswer
 
 MOST_HISTORY_VALUES = 3_000_000
+LARGEST_DENSE = 2_500
 
 
 def _newton(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number, Array]:
@@ -180,11 +182,15 @@ def _leading_subspace(advance: Callable[..., np.ndarray], size: int, periods: in
     from scipy.linalg import orth
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-    if size <= 60 + 3 * count:
+    if size <= 60 + 5 * count:
         return np.eye(size)
     operator = LinearOperator((size, size), lambda history: advance(history, periods), dtype=float)
-    try:
-        _, vectors = eigs(operator, count + 1, v0=np.random.default_rng(0).random(size), tol=1e-10, maxiter=60)
-    except ArpackError:
-        raise NotConverged("the delayed multipliers did not converge.") from None
-    return orth(np.hstack([vectors.real, vectors.imag]), rcond=1e-9)
+    start = np.random.default_rng(0).random(size)
+    # Behind a few leading eigenvalues there may be only a faint cluster, which never converges.
+    for wanted in dict.fromkeys((count + 1, 2, 1)):
+        with suppress(ArpackError):
+            _, vectors = eigs(operator, wanted, v0=start, ncv=20 + 3 * count, tol=1e-10, maxiter=40)
+            return orth(np.hstack([vectors.real, vectors.imag]), rcond=1e-9)
+    if size > LARGEST_DENSE:
+        raise NotConverged("the leading delayed multipliers lie too close together to be found.")
+    return np.eye(size)

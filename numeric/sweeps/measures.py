@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -28,7 +27,6 @@ def _empty(count: int, shapes: Mapping[str, tuple[int, ...]]) -> Columns:
 
 @dataclass(frozen=True)
 class Multiplier:
-    name: ClassVar[str] = "multiplier"
     invader: frozenset[int]
     face: frozenset[int]
 
@@ -56,12 +54,17 @@ class Multiplier:
 
 
 @dataclass(frozen=True)
-class Attractor:
-    name: ClassVar[str] = "attractor"
+class _LongRun:
     transient: int
     samples: int
     rtol: float
 
+    @property
+    def most_steps(self) -> int:
+        return STEPS_PER_PERIOD * (self.transient + self.samples + 20)
+
+
+class Attractor(_LongRun):
     def shapes(self, model: Model) -> dict[str, tuple[int, ...]]:
         states = len(model.states)
         return {"samples": (self.samples, states), "min": (states,), "mean": (states,), "max": (states,), "period": ()}
@@ -72,7 +75,7 @@ class Attractor:
 
     def _run(self, instances: Sequence[Instance], starts: np.ndarray) -> Columns:
         unit, total = time_unit(instances[0]), self.transient + self.samples
-        most = STEPS_PER_PERIOD * (total + 20)
+        most = self.most_steps
         run = Run(instances, self.rtol, total * unit).start(starts).advance(self.transient * unit, most).watch()
         samples = np.array([run.advance(n * unit, most).state.copy() for n in range(self.transient + 1, total + 1)])
         lowest, mean, highest = (values.T for values in run.extremes())
@@ -80,14 +83,8 @@ class Attractor:
         return {"samples": samples.transpose(2, 0, 1), "min": lowest, "mean": mean, "max": highest, "period": periods}
 
 
-@dataclass(frozen=True)
-class Lyapunov:
+class Lyapunov(_LongRun):
     """The growth of a perturbation that follows the linearised equations and pulses, past included."""
-
-    name: ClassVar[str] = "lyapunov"
-    transient: int
-    samples: int
-    rtol: float
 
     def shapes(self, model: Model) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys(("lyapunov", "lyapunov_per_period"), ())
@@ -106,7 +103,7 @@ class Lyapunov:
             while done < goal:
                 stride = min(stride, goal - done)
                 done += stride
-                change = _renormalise(run.advance(done * unit, STEPS_PER_PERIOD * (total + 20)), n)
+                change = _renormalise(run.advance(done * unit, self.most_steps), n)
                 growth += change
                 # Often enough that the perturbation stays far from overflow and underflow.
                 fastest = abs(change[np.isfinite(change)]).max(initial=0) / stride

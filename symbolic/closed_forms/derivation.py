@@ -51,6 +51,8 @@ def derive_formulas(
                 ledger.notes.append(
                     f"There is no orbit with just {model.system.label(each) or 'nothing'} absent: {reason}."
                 )
+    if not ledger.formulas and not ledger.notes:
+        ledger.notes.append("There is no periodic orbit or equilibrium on which a state is positive.")
     for parameter in unknowns:
         if not any(f".{parameter}" in key for key in ledger.formulas) and not ledger.notes:
             ledger.notes.append(f"No threshold that was derived here depends on {parameter}.")

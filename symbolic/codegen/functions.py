@@ -70,4 +70,4 @@ def exact_value(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], digits: int 
     above, below, nearer = at(working, 1), at(working, -1), at(working + 30, 1)
     if nearer != 0 and agree(above, nearer) and (agree(below, nearer) or not gmpy2.is_finite(below)):
         return to_mpmath(nearer)
-    return to_mpmath(0) if abs(nearer) <= 1e-4 * abs(above) else None
+    return to_mpmath(0) if abs(nearer) <= 1e-4 * abs(above) < math.inf else None

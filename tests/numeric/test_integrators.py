@@ -111,6 +111,18 @@ def test_pulses_with_a_delay(values):
     agree("birth-pulse", 3, set=values)
 
 
+def test_delays_far_from_the_scale_of_the_run():
+    def model(tau):
+        return pulsed({"x": "1 - x(t - tau)"}, {"tau": tau}, {"x": "x/2"})
+
+    assert final(model(1e-13), 5000) == close(final(model(0), 5000))
+    both(Model({"x": "-x(t - 1e300)*x(t - 1)"}, initial={"x": 1}), 2, [-0.5])
+    with pytest.raises(InputError, match="100,000 periods"):
+        final(model(1e300), 5)
+    with pytest.raises(NoAnswer, match="too many steps"):
+        final("aiello-freedman", 1e12)
+
+
 def test_absent_states_stay_exactly_zero_with_a_short_delay():
     np.full(1_000_000, np.nan).sum()  # Leaves memory dirty, as a read of an unwritten piece would show.
     assert final("song-li-li", 40, set={"y2": 0, "tau": 0.05, "T": 3})[1:] == [0, 0]

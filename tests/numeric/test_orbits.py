@@ -108,6 +108,12 @@ def test_a_repeated_delayed_multiplier():
     assert [complex(value) for value in found[:2]] == close([together, apart])
 
 
+def test_leading_multipliers_in_a_cluster():
+    values = {"b": 0.113, "a1": 1.22, "a2": 0.676, "beta": 22.3, "r": 2.57, "alpha": 1.5, "gamma": 0.982}
+    orbit = pulsedyn.orbit("song-li-li", set=values | {"T": 1.77, "tau": 13.1, "delta": 0.01})
+    assert orbit.stable
+
+
 def test_growth_too_fast_for_the_past_to_count():
     result = pulsedyn.threshold("song-li-li", "y1,y2", set={"b": 0.01, "a2": 1000})
     assert result.growth_rate == close(1e5 * (1 + math.log(0.6) / 1.5) - 0.6)

@@ -81,6 +81,12 @@ def test_explains_a_bad_model(arguments, advice):
         Model({"x": "-x"}, **arguments)
 
 
+def test_a_tower_of_parameters_is_infinite_and_not_computed():
+    model = Model({"x": "-x"}, {"a": 9}, definitions={"b": "a^a^a^a"}, initial={"x": 1})
+    with pytest.raises(InputError, match="not a finite number"):
+        pulsedyn.simulate(model, "b", digits=20)
+
+
 def test_refuses_too_many_states():
     with pytest.raises(InputError, match="200 states"):
         Model({f"x{n}": "1" for n in range(201)})
