@@ -77,6 +77,12 @@ class ClaimParser(Parser):
         super().__init__(text, vocabulary.model.scope())
         self.vocabulary, self.model = vocabulary, vocabulary.model
         self.in_piecewise = False
+        self._written: dict[Any, str] = {}
+
+    def sum(self) -> Any:
+        start, value = self.position, super().sum()
+        self._written[value] = self.text_between(start, self.position)
+        return value
 
     def logical(self, value: Any) -> Any:
         return value if isinstance(value, Statement) else super().logical(value)
@@ -93,7 +99,7 @@ class ClaimParser(Parser):
             return super().compare(left, sign, right)
         limits = tuple(LIMITS.values())
         if not (left.has(*limits) or right.has(*limits)):
-            return Compare(left, sign, right)
+            return Compare(left, sign, right, (self._written[left], self._written[right]))
         if not isinstance(left, limits):
             left, sign, right = right, _MIRRORED[sign], left
         if not isinstance(left, limits) or right.has(*limits, t, *self.model.system.states) or sign == "!=":

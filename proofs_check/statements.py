@@ -24,6 +24,7 @@ class Compare:
     left: sp.Expr
     sign: str
     right: sp.Expr
+    written: tuple[str, str]  # the two sides in the user's words
 
 
 @dataclass(frozen=True)

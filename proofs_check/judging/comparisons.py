@@ -16,9 +16,17 @@ from proofs_check.statements import Compare, Logic, Statement
 from symbolic.atoms import t
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Array, Number, precision
 from symbolic.errors import NoAnswer
-from symbolic.printing.text import as_text
 
 Evaluate = Callable[[sp.Expr], Array]
+_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+_RELATIONS = {
+    "<": "is below",
+    "<=": "is not above",
+    ">": "is above",
+    ">=": "is not below",
+    "==": "equals",
+    "!=": "is not",
+}
 
 
 @lru_cache(maxsize=4096)
@@ -116,16 +124,13 @@ def _judge_choice(compare: Compare, point: Point, choice: int) -> Outcome:
     def measure(arithmetic: Arithmetic) -> tuple[str, Number, Number]:
         precise = Values(point, arithmetic, choice)
         _, there = _worst(compare, precise)
-        computed, claimed = sorted(
-            (compare.left, compare.right), key=lambda side: not side.has(*point.claim.quantities)
-        )
-        return _short(computed) or "left side", precise(claimed, there), precise(computed, there)
+        sides = zip((compare.left, compare.right), compare.written, strict=True)
+        (computed, label), (claimed, _) = sorted(sides, key=lambda side: not side[0].has(*point.claim.quantities))
+        return shortened(label), precise(claimed, there), precise(computed, there)
 
     when = {t: float(moment[t])} if moment else {}
-    sides = [_named(side, values(side, when)) for side in (compare.left, compare.right)]
-    relation = (
-        compare.sign if truth else {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}[compare.sign]
-    )
+    sides = described(compare, lambda side: values(side, when))
+    relation = _RELATIONS[compare.sign if truth else _OPPOSITES[compare.sign]]
     return Outcome(
         truth=truth,
         margin=1.0 if truth and compare.sign == "==" else float(margin),
@@ -137,11 +142,15 @@ def _judge_choice(compare: Compare, point: Point, choice: int) -> Outcome:
     )
 
 
-@lru_cache(maxsize=4096)
-def _short(expr: sp.Expr) -> str:
-    text = as_text(expr)
-    return text if len(text) <= 36 and not expr.is_number else ""
+def described(compare: Compare, value: Evaluate) -> tuple[str, str]:
+    """Each side with its value."""
+
+    def side(expr: sp.Expr, text: str) -> str:
+        number = f"{float(np.min(value(expr))):.7g}"
+        return number if expr.is_Number else f"{shortened(text)} = {number}"
+
+    return side(compare.left, compare.written[0]), side(compare.right, compare.written[1])
 
 
-def _named(expr: sp.Expr, value: float) -> str:
-    return f"{_short(expr)} = {value:.7g}" if _short(expr) else f"{value:.7g}"
+def shortened(text: str) -> str:
+    return text if len(text) <= 40 else f"{text[:36]} ..."

@@ -8,7 +8,7 @@ import sympy as sp
 from numeric.compiled.run import Run
 from numeric.failures import cause_of
 from numeric.orbits.search import system_for_runs, time_unit
-from proofs_check.judging.comparisons import margins
+from proofs_check.judging.comparisons import described, margins
 from proofs_check.judging.outcome import CLEAR, Excluded, Outcome, undecided
 from proofs_check.judging.point import Point
 from proofs_check.judging.quantities import Values, solution_at
@@ -17,7 +17,6 @@ from proofs_check.statements import Compare, Statement, leaves
 from symbolic.atoms import t
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Array
 from symbolic.errors import NoAnswer
-from symbolic.printing.text import as_text
 
 PERIODS = 30
 Moments = dict[sp.Symbol, Array]
@@ -82,8 +81,7 @@ def judge_always(condition: Statement, point: Point) -> Outcome:
         values = Values(point, DOUBLE)
         comparisons = [leaf for leaf in leaves(condition) if isinstance(leaf, Compare)]
         worst = min(comparisons, key=lambda leaf: np.min(margins(leaf, lambda expr: values(expr, moments))))
-        left, right = (np.min(values(side, moments)) for side in (worst.left, worst.right))
-        return f"{as_text(worst.left)[:30]} = {left:.7g}, against the claimed {worst.sign} {right:.7g},"
+        return "{} against {}".format(*described(worst, lambda side: values(side, moments)))
 
     return _judge(point, lambda values, moments: margins(condition, lambda expr: values(expr, moments)), describe)
 

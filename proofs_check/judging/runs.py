@@ -48,6 +48,10 @@ def sampled(pieces: Pieces, point: Point) -> dict[sp.Symbol, np.ndarray]:
 class Journey:
     """A run within the face `base`. After each stage, `earlier` and `later` are its last two quarters."""
 
+    run: Run
+    earlier: Window
+    later: Window
+
     def __init__(self, point: Point, base: Face, start: np.ndarray, keep_pieces: bool = False) -> None:
         self.point, self.base, self.start, self.keep_pieces = point, base, start, keep_pieces
         self.unit = time_unit(point.instance)

@@ -116,7 +116,7 @@ def threshold(
     set_: o.Set = None,
     json: o.Json = False,
 ) -> None:
-    """Compute an invader's growth when rare, and where it changes sign."""
+    """Compute an invader's growth, and its critical values."""
     show(
         pulsedyn.threshold(model, invader, absent, solve=solve, between=between, digits=digits, set=o.settings(set_)),
         json,
@@ -200,7 +200,7 @@ def report(
     set_: o.Set = None,
     json: o.Json = False,
 ) -> None:
-    """Write the model, its derivation, the verdicts and plots as one document."""
+    """Write the derivation, verdicts and plots as one document."""
     result = pulsedyn.report(
         model, out, absent=absent, solve=solve, general=general, claims=claims, fragment=fragment, samples=samples,
         seed=seed, workers=workers, progress=True, set=o.settings(set_),

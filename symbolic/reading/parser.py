@@ -46,13 +46,19 @@ class Parser:
         if not self.take(text):
             raise self.unexpected(f"Put {text!r} there.")
 
+    def text_between(self, start: int, end: int) -> str:
+        tokens = self.tokens[start:end]
+        return "".join(
+            " " * token.spaced + "^" * (token.kind == "superscript") + token.text for token in tokens
+        ).strip()
+
     def unexpected(self, remedy: str) -> InputError:
         token = self.next
         if self._is_decimal_comma(self.position):
             return self._decimal_comma(self.position)
         if token.text == "=":
             remedy = "Write == to compare."
-        before = "".join(" " * item.spaced + item.text for item in self.tokens[: self.position][-6:]).strip()
+        before = self.text_between(max(self.position - 6, 0), self.position)
         found = "the expression ends" if token.kind == "end" else f"unexpected {token.text!r}"
         return InputError(f"{found}{f' after {before!r}' if before else ' at the start'}. {remedy}")
 
@@ -142,7 +148,7 @@ class Parser:
 
     def _check_implicit_product(self, divided: bool, start: int) -> None:
         token, previous = self.next, self.tokens[start : self.position]
-        left = "".join(("^" if item.kind == "superscript" else "") + item.text for item in previous)
+        left = self.text_between(start, self.position)
         right = "(...)" if token.text in BRACKETS else token.text
         if token.kind == "number":
             raise self.unexpected("Put an operator between them; write numbers without spaces or separators.")
