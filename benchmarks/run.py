@@ -24,7 +24,7 @@ Row = tuple[str, str, str, bool | None]  # what, measured, target, met
 
 
 def described(timing: Timing, points: int = 1) -> str:
-    return f"{1000 * timing.seconds / points:.3g} ms (error {timing.error:.0e}, tolerance {timing.tolerance:.0e})"
+    return f"{1000 * timing.seconds / points:.3f} ms (error {timing.error:.0e}, tolerance {timing.tolerance:.0e})"
 
 
 def ours(name: str, periods: int = PERIODS) -> Callable[[float], Work]:
