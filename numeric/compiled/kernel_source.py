@@ -95,7 +95,7 @@ class KernelSource:
         # At the start, which is sound: a wild trial state must not excuse its own error.
         lines += self._assign(targets, sizes, "1", at_start=True)
         # The error is relative, so tiny populations keep their digits. It has two floors: the rounding error
-        # of the rate, and, for a state that starts the step at exactly zero, a small share of the largest state.
+        # of the rate, and, for a state that starts the step at zero, a share of the smallest nonzero initial state.
         lines += [f"rtol, floor0 = w[{slots.RTOL}], w[{slots.ZERO_FLOOR}]"]
         estimate = [
             f"old, new = abs(w[{at.state} + i]), abs(w[{at.trial} + i])",

@@ -40,7 +40,7 @@ def _is_bracket(expr: sp.Expr) -> bool:
 
 
 class Compactor:
-    def __init__(self, is_negative: Callable[[sp.Expr], bool] = lambda expr: expr.could_extract_minus_sign()) -> None:
+    def __init__(self, is_negative: Callable[[sp.Expr], bool]) -> None:
         """`is_negative` says which factors to turn round, so that 1 - delta is not written as delta - 1."""
         self._is_negative = is_negative
         self._effort = EFFORT

@@ -1,7 +1,7 @@
 """The stroboscopic map of the residents, its fixed point and the periodic solution through it."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -181,7 +181,7 @@ class PeriodicResident:
             candidates = [root | found for found in solve_system(self.setting, equations, unknowns, nonzero)]
             if not candidates:
                 raise NoOrbitAtAll("the map has no fixed point with all of these states positive")
-            root = max(candidates, key=lambda candidate, group=group: self._merit(group, candidate))  # type: ignore[misc]
+            root = max(candidates, key=partial(self._merit, group))
         return root
 
     def _merit(self, group: list[sp.Symbol], root: Solution) -> tuple[bool, bool]:
