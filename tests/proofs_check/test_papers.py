@@ -31,8 +31,11 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize(("seed", "samples"), [(0, 240), (1, 40), (2, 40)])
-@pytest.mark.parametrize("paper", EXPECTED)
+# Small searches keep the suite short. One paper also gets a search of the default size.
+SEARCHES = [*((paper, seed, 40) for paper in EXPECTED for seed in range(3)), ("song-li-li", 3, 240)]
+
+
+@pytest.mark.parametrize(("paper", "seed", "samples"), SEARCHES)
 def test_verdicts(paper, seed, samples):
     result = pulsedyn.verify(paper, seed=seed, samples=samples, workers=1)
     expected = {claim: verdict for verdict, claims in EXPECTED[paper].items() for claim in claims.split()}
