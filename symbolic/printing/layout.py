@@ -1,6 +1,7 @@
 """Fit a formula to a page: name its large parts, and break long sums."""
 
 import re
+from functools import lru_cache
 from itertools import count
 
 import sympy as sp
@@ -14,6 +15,7 @@ from symbolic.printing.order import fraction, is_subtracted, ordered_terms
 LINE = 62  # in characters of ordinary width
 
 
+@lru_cache(maxsize=4096)
 def width(expr: sp.Basic, style: Style) -> float:
     """An estimate, in characters."""
     if isinstance(expr, sp.Piecewise):
