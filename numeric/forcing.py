@@ -40,7 +40,7 @@ def _time_terms(system: System, only_switches: bool) -> Function | None:
         if not term.has(sp.floor) and term.xreplace({wave: sp.Dummy() for wave in waves}).has(t):
             return None
     parts = [part for term in terms for part in (term, *_forcing_parts(term, system))]
-    return Function((t, *system.states, *system.delayed, *system.parameters), parts)
+    return Function(system.arguments, parts)
 
 
 def _forcing_parts(expr: sp.Basic, system: System) -> list[sp.Expr]:

@@ -67,8 +67,16 @@ class System:
     def depends_on_time(self) -> bool:
         return any(expr.has(t) for expr in self.expressions)
 
+    @cached_property
+    def arguments(self) -> tuple[sp.Expr, ...]:
+        """What a rate or a pulse value depends on, in the order that generated functions take."""
+        return (t, *self.states, *self.delayed, *self.parameters)
+
+    def names_of(self, indices: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.names[index] for index in sorted(indices))
+
     def label(self, indices: Iterable[int]) -> str:
-        return ", ".join(self.names[index] for index in sorted(indices))
+        return ", ".join(self.names_of(indices))
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "System":
         """The system with `change` applied to every rate and pulse value."""

@@ -8,9 +8,8 @@ from numeric.orbits.collocation import NotConverged
 from numeric.orbits.fixed_points import find_root
 from numeric.orbits.gauss import accuracy
 from numeric.orbits.linear import Linearised, doubles
-from numeric.orbits.matrices import eigenvalues
+from numeric.orbits.matrices import eigenvalues, mpmath_matrix
 from numeric.orbits.orbit import Orbit
-from symbolic.atoms import t
 from symbolic.codegen.arithmetic import Array, Number, from_mpmath, to_mpmath
 from symbolic.codegen.functions import function_of
 from symbolic.errors import NoAnswer
@@ -20,7 +19,7 @@ from symbolic.linearisation import block_of
 
 def _rates(instance: Instance, face: Face, state: Array) -> Array:
     system = instance.system
-    function = function_of((t, *system.states, *system.delayed, *system.parameters), restricted(system, face).rates)
+    function = function_of(system.arguments, restricted(system, face).rates)
     return np.array(function(instance.arithmetic, 0.0, *state, *state[list(system.lagged_states)], *instance.values))
 
 
@@ -112,12 +111,9 @@ def _generator_spectrum(now: np.ndarray, delays: list[tuple[float, np.ndarray]],
 
 
 def _precise_root(now: Array, delays: list[tuple[Number, Array]], guess: complex) -> Number:
-    def matrix(values: Array) -> mpmath.matrix:
-        return mpmath.matrix([[to_mpmath(value) for value in row] for row in values])
-
     def characteristic(root: mpmath.mpc) -> mpmath.mpc:
-        past = (mpmath.exp(-root * to_mpmath(lag)) * matrix(values) for lag, values in delays)
-        return mpmath.det(root * mpmath.eye(len(now)) - sum(past, matrix(now)))
+        past = (mpmath.exp(-root * to_mpmath(lag)) * mpmath_matrix(values) for lag, values in delays)
+        return mpmath.det(root * mpmath.eye(len(now)) - sum(past, mpmath_matrix(now)))
 
     root = mpmath.findroot(characteristic, (guess, guess * (1 + 1e-9) + 1e-12), verify=False, maxsteps=60)
     return from_mpmath(root)

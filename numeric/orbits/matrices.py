@@ -7,12 +7,16 @@ from numeric.orbits.linear import doubles
 from symbolic.codegen.arithmetic import Arithmetic, Array, Number, from_mpmath, to_mpmath
 
 
+def mpmath_matrix(matrix: Array) -> mpmath.matrix:
+    return mpmath.matrix([[to_mpmath(value) for value in row] for row in matrix])
+
+
 def eigenvalues(matrix: Array, arithmetic: Arithmetic) -> list[Number]:
     """Real ones come back as real numbers."""
     if len(matrix) == 1:
         return [matrix[0, 0]]
     if arithmetic.precise:
-        roots = mpmath.eig(mpmath.matrix([[to_mpmath(value) for value in row] for row in matrix]), right=False)
+        roots = mpmath.eig(mpmath_matrix(matrix), right=False)
         values = list(map(from_mpmath, roots))
     else:
         values = list(np.linalg.eigvals(matrix))

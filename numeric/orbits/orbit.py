@@ -10,7 +10,6 @@ import sympy as sp
 from numeric.forcing import crossings
 from numeric.instance import Instance
 from numeric.orbits.mesh import Mesh
-from symbolic.atoms import t
 from symbolic.codegen.arithmetic import Array, Number
 from symbolic.codegen.functions import function_of
 from symbolic.errors import NoAnswer
@@ -94,7 +93,7 @@ class Orbit:
     def evaluate(self, expressions: tuple[sp.Expr, ...], arguments: list[Array]) -> Array:
         """Shape (*arguments[0].shape, len(expressions))."""
         system, arithmetic = self.instance.system, self.instance.arithmetic
-        function = function_of((t, *system.states, *system.delayed, *system.parameters), expressions)
+        function = function_of(system.arguments, expressions)
         result: Array = np.empty((*np.shape(arguments[0]), len(expressions)), dtype=arithmetic.dtype)
         for index, value in enumerate(function(arithmetic, *arguments, *self.instance.values)):
             result[..., index] = value

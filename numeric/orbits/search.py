@@ -99,7 +99,7 @@ class OrbitSearch:
             except NoAnswer:
                 continue
             # A family has a member near every guess, and only the one that the initial state picks means anything.
-            if orbit and (orbit.isolated or is_natural) and not any(_same(orbit.start, start) for start in seen):
+            if orbit and (orbit.isolated or is_natural) and not any(same_state(orbit.start, start) for start in seen):
                 seen.append(orbit.start)
                 yield orbit
 
@@ -190,7 +190,7 @@ class OrbitSearch:
         if root is None:
             return None
         state[living] = np.exp(root.point)
-        if any(_same(state, start) for start in tried):
+        if any(same_state(state, start) for start in tried):
             return None
         tried.append(state)
         orbit = self.recorded(run.start(state).record().advance(period).pieces(), root.isolated)
@@ -203,7 +203,7 @@ class OrbitSearch:
         return self._collocated(orbit)
 
 
-def _same(first: np.ndarray, second: np.ndarray) -> bool:
+def same_state(first: np.ndarray, second: np.ndarray) -> bool:
     return bool((abs(first - second) <= 1e-6 * abs(second)).all())
 
 

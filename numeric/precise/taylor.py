@@ -186,7 +186,7 @@ class TaylorRun:
             before.append(
                 horner(self._pieces[piece][state], self.time - lag - self._starts[piece]) if lag else self.state[state]
             )
-        function = function_of((t, *system.states, *system.delayed, *system.parameters), system.pulses[index].values)
+        function = function_of(system.arguments, system.pulses[index].values)
         values = function(self.arithmetic, self.time, *self.state, *before, *self.instance.values)
         for name, value in zip(system.names, values, strict=True):
             if not gmpy2.is_finite(value):

@@ -44,7 +44,7 @@ def _follow(point: Point, on_orbit: OnOrbit, on_tail: OnTail = lambda _: None, k
         if (outcome := on_orbit(found)).truth is False:
             return outcome
     # A slow approach to a stable orbit, with no rival orbit in sight.
-    if journey.closest and not journey.blew_up and (outcome := on_orbit(journey.closest[1])).truth:
+    if journey.closest and not journey.blew_up and (outcome := on_orbit(journey.closest)).truth:
         return outcome
     return undecided(journey.trouble or "the run did not settle")
 

@@ -9,7 +9,7 @@ import numpy as np
 from numeric.instance import Instance
 from numeric.orbits.floquet import block_exponents, growth_floor
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import Effort, OrbitSearch, no_orbit, polished, time_unit
+from numeric.orbits.search import Effort, OrbitSearch, no_orbit, polished, same_state, time_unit
 from proofs_check.claims import Claim
 from proofs_check.judging.outcome import CLEAR, Excluded
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number
@@ -83,7 +83,7 @@ class Found:
     @property
     def command(self) -> tuple[str, ...]:
         system = self.orbit.instance.system
-        options = ["--absent", system.label(self.face).replace(" ", "")] if self.face else []
+        options = ["--absent", ",".join(system.names_of(self.face))] if self.face else []
         options += ["--periods", str(self.orbit.instance.cycles)] if self.orbit.instance.cycles > 1 else []
         near = ",".join(f"{system.names[index]}={self.orbit.start[index]:.5g}" for index in self.orbit.present)
         return "orbit", *options, *(["--near", near] if near else [])
@@ -144,7 +144,7 @@ class Point:
 
     def _noted(self, orbit: Orbit) -> Found:
         for known in self.found:
-            if known.face == orbit.face and np.allclose(known.orbit.start, orbit.start, rtol=1e-6, atol=0):
+            if known.face == orbit.face and same_state(known.orbit.start, orbit.start):
                 return known
         self.found.append(Found(self, orbit))
         return self.found[-1]

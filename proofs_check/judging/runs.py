@@ -62,7 +62,7 @@ class Journey:
         self.trouble: str | None = None
         self._obstacle = "the run did not settle"
         self.blew_up = False
-        self.closest: tuple[float, Found] | None = None  # a stable orbit that the run is closing in on
+        self.closest: Found | None = None  # a stable orbit that the run is closing in on
 
     def stages(self) -> Iterator["Journey"]:
         point, last = self.point, self.periods * 4 ** (_STAGES - 1)
@@ -121,7 +121,7 @@ class Journey:
                     if face == self.base and distance > ARRIVED and not found.within < -CLEAR:
                         distance = math.inf
                     if distance < math.inf:
-                        self.closest = distance, found
+                        self.closest = found
                     yield found, distance
             except NoAnswer as failure:
                 self._obstacle = cause_of(failure)

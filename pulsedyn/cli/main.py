@@ -14,12 +14,12 @@ import pulsedyn
 from numeric.workers import ONE_THREAD, collect_rarely
 from pulsedyn.cli import options as o
 from pulsedyn.cli.output import complain, plain, print_json, show, show_verdicts
+from pulsedyn.plots import PICTURE_SUFFIXES
 from symbolic.errors import InputError, NoAnswer
 from symbolic.files import check_target, write_text
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Option = typer.Option
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 def _version(asked: bool) -> None:
@@ -74,7 +74,7 @@ def simulate(
     json: o.Json = False,
 ) -> None:
     """Integrate the model from t = 0."""
-    for path, suffixes in ((csv, ()), (plot, _PICTURES)):
+    for path, suffixes in ((csv, ()), (plot, PICTURE_SUFFIXES)):
         if path:
             check_target(path, suffixes)
     if (phase or log) and not plot:
@@ -167,7 +167,7 @@ def sweep(
 ) -> None:
     """Measure over a grid of parameters. After an interruption, the same command resumes."""
     axes = o.pairs(vary, "--vary", "delta=0:0.9:200")
-    if plot and check_target(plot, _PICTURES) and len(axes) > 2:
+    if plot and check_target(plot, PICTURE_SUFFIXES) and len(axes) > 2:
         raise InputError("--plot takes one or two varied parameters. Leave it out, and plot slices from Python.")
     result = pulsedyn.sweep(
         model, axes, measure, invader=invader, absent=absent, overlay=overlay, transient=transient, samples=samples,

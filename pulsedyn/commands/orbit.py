@@ -23,7 +23,7 @@ from numeric.orbits.search import (
 )
 from numeric.precise.agreement import check_digits, correct_to
 from pulsedyn.catalogue import ModelLike, Settings, load
-from pulsedyn.commands.results import Real, Tabular, exact_argument, json_number, shown
+from pulsedyn.commands.results import ANSWERS, Real, Tabular, exact_argument, json_number, shown
 from symbolic import limits
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.errors import InputError
@@ -75,7 +75,7 @@ class PeriodicOrbit(Tabular):
         return [
             *((state, shown(value, self.digits)) for state, value in self.state.items()),
             *(("" if index else name, shown(value, self.digits)) for index, value in enumerate(values)),
-            ("stable", {True: "yes", False: "no", None: "cannot tell"}[self.stable]),
+            ("stable", ANSWERS[self.stable]),
         ]
 
 
@@ -159,7 +159,7 @@ def orbit(
         multipliers=None if instance.period is None else values,
         exponents=values if instance.period is None else None,
         stable=None if abs(growth) < NEUTRAL else growth < 0,
-        absent=tuple(loaded.states[index] for index in sorted(face)),
+        absent=loaded.system.names_of(face),
         period=None if instance.period is None else float(instance.period),
         warnings=warnings,
         digits=digits,

@@ -15,6 +15,7 @@ from symbolic.reading.parser import parse
 from symbolic.reading.schema import value_text
 
 Real = Any  # a float, or with `digits` an mpmath number
+ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
 
 
 def json_number(value: Real | None, digits: int | None) -> float | str | None:

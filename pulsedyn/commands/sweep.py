@@ -57,10 +57,7 @@ def _measure(
             raise InputError("transient, samples and rtol go with the measures attractor and lyapunov. Leave them out.")
         question = Question.of(model, model.indices(invader), model.indices(absent))
         require_periodic(Instance(model))
-        labels = {
-            key: name_list(model.system.label(s))
-            for key, s in (("invader", question.invader), ("absent", question.face))
-        }
+        labels = {"invader": model.system.names_of(question.invader), "absent": model.system.names_of(question.face)}
         return Multiplier(question.invader, question.face), labels
     if name_list(invader) or name_list(absent):
         raise InputError("invader and absent go with the measure multiplier. To leave a state out, set it to 0.")

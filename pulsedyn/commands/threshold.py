@@ -13,7 +13,7 @@ from numeric.orbits.search import NEUTRAL, THOROUGH
 from numeric.precise.agreement import check_digits, correct_to
 from pulsedyn.catalogue import ModelLike, Settings, load
 from pulsedyn.commands.orbit import FAMILY
-from pulsedyn.commands.results import Real, Tabular, exact_argument, json_number, shown
+from pulsedyn.commands.results import ANSWERS, Real, Tabular, exact_argument, json_number, shown
 from symbolic import limits
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.errors import InputError
@@ -50,7 +50,7 @@ class Threshold(Tabular):
     def rows(self) -> list[tuple[str, str]]:
         rows = [] if self.multiplier is None else [("multiplier", shown(self.multiplier, self.digits))]
         rows.append(("growth rate", shown(self.growth_rate, self.digits)))
-        rows.append(("invades", {True: "yes", False: "no", None: "cannot tell"}[self.invades]))
+        rows.append(("invades", ANSWERS[self.invades]))
         for name, values in self.critical.items():
             none = "none from {:g} to {:g}".format(*self.searched[name])
             rows.append((f"critical {name}", ", ".join(shown(value, self.digits) for value in values) or none))
@@ -123,7 +123,7 @@ def threshold(
             )
             return [rate] if period is None else [rate, arithmetic.exp(rate * period)]
 
-        finite = digits and np.isfinite(invasion.rate)
+        finite = np.isfinite(invasion.rate)
         rate, *multiplier = (
             correct_to(digits, numbers) if digits and finite else map(float, numbers(resident.instance.arithmetic))
         )
@@ -140,8 +140,8 @@ def threshold(
         invades=None if abs(invasion.per_period) < NEUTRAL else invasion.rate > 0,
         critical=critical,
         searched=searched,
-        invader=tuple(loaded.states[index] for index in sorted(question.invader)),
-        absent=tuple(loaded.states[index] for index in sorted(question.face)),
+        invader=loaded.system.names_of(question.invader),
+        absent=loaded.system.names_of(question.face),
         resident_stable=invasion.resident_growth <= NEUTRAL,
         warnings=warnings,
         digits=digits,

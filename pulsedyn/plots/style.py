@@ -9,11 +9,11 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
+from pulsedyn.plots import PICTURE_SUFFIXES
 from symbolic.files import PathLike, check_target, replacing
 from symbolic.model import Model
 from symbolic.printing.latex import Style
 
-SUFFIXES = (".png", ".pdf", ".svg")
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _SETTINGS: Any = {
@@ -76,7 +76,7 @@ def label(model: Model, name: str) -> str:
 
 def saved(figure: Figure, path: PathLike | None) -> Figure:
     if path is not None:
-        target = check_target(path, SUFFIXES)
+        target = check_target(path, PICTURE_SUFFIXES)
         with replacing(target) as draft:
             figure.savefig(draft, format=target.suffix[1:].lower())
     return figure

@@ -69,9 +69,12 @@ class Invader:
             parts += [pulse.at, *changes] if changes else []
         return any(self.setting.concrete(part).has(parameter) for part in parts if part is not None)
 
-    def _add_linearisation(self) -> None:
+    def _require_derivative(self) -> None:
         if any(map(is_undefined, self.block.rates)):
             raise NoClosedForm("its rate has no finite derivative at zero")
+
+    def _add_linearisation(self) -> None:
+        self._require_derivative()
         columns = sp.Matrix([*self.states, *(self.system.delayed[term] for term in self.block.delayed)])
         for y, rate in zip(self.states, self.block.rates * columns, strict=True):
             meaning = f"the rate of {y} when rare, with the other states on their orbit"
@@ -87,8 +90,7 @@ class Invader:
         )
 
     def _add_growth(self) -> Threshold:
-        if any(map(is_undefined, self.block.rates)):
-            raise NoClosedForm("its rate has no finite derivative at zero")
+        self._require_derivative()
         if not self._periodic:
             return self._add_constant_growth()
         if self.size > 1:

@@ -38,7 +38,7 @@ class Ledger:
         self.face, self.standing = face, []
 
     def command(self, name: str, *options: str, absent: Face | None = None) -> str:
-        states = self.setting.system.label(self.face if absent is None else absent).replace(" ", "")
+        states = ",".join(self.setting.system.names_of(self.face if absent is None else absent))
         return " ".join(["pulsedyn", name, "MODEL", *options, *(["--absent", states] if states else [])])
 
     def attempt(self, what: str, instead: str, work: Callable[[], Result]) -> Result | None:
@@ -116,7 +116,7 @@ class Ledger:
     ) -> Formula:
         """A key that is taken, by another invader or another face, gets a qualifier in brackets."""
         setting = self.setting
-        absent = tuple(setting.system.names[index] for index in sorted(self.face))
+        absent = setting.system.names_of(self.face)
         if key in self.formulas:
             tags = [] if self.formulas[key].absent == absent else [f"absent={','.join(absent) or 'none'}"]
             key = f"{key}[{';'.join(tags + [qualifier] * bool(qualifier))}]"

@@ -78,9 +78,22 @@ class PeriodicResident:
             z = self._across(index % len(self.segments), z)
         return z
 
+    @cached_property
+    def _map_from_zero(self) -> State:
+        return self._period_map(0)
+
+    @cached_property
+    def _linear(self) -> State:
+        """z as a function of the populations."""
+        return {x: self.changes[x].to_linear(x) for x in self.states}
+
+    @cached_property
+    def _image(self) -> State:
+        """The map in populations, unsimplified, for the checks."""
+        return self._populations(self._apply(self._map_from_zero, self._linear))
+
     def _in_populations(self, z: State) -> State:
-        start = {x: self.changes[x].to_linear(x) for x in self.states}
-        return {x: self._population(x, value) for x, value in self._apply(z, start).items()}
+        return {x: self._population(x, value) for x, value in self._apply(z, self._linear).items()}
 
     def _population(self, x: sp.Symbol, z: sp.Expr) -> sp.Expr:
         compact, power = self._tidy, self.changes[x].power
@@ -114,11 +127,10 @@ class PeriodicResident:
 
     @cached_property
     def map(self) -> State:
-        result = self._in_populations(self._period_map(0))
+        result = self._in_populations(self._map_from_zero)
         state, t = {x: x for x in self.states}, self.setting.t
-        start = {x: self.changes[x].to_linear(x) for x in self.states}
         for index, segment in enumerate(self.segments):
-            path = self._populations(self._apply(self._flows[index], start))
+            path = self._populations(self._apply(self._flows[index], self._linear))
             self._check_flow(index, path, self._sample)
             checks.require(self.setting, [(path[x].xreplace({t: segment.start}), x) for x in path], self._sample)
             before = {x: value.xreplace({t: segment.end}).xreplace(state) for x, value in path.items()}
@@ -206,8 +218,7 @@ class PeriodicResident:
     @cached_property
     def fixed_point(self) -> State:
         point = {x: self._population(x, value) for x, value in self._starts[0].items()}
-        image = self._populations(self._apply(self._period_map(0), {x: self.changes[x].to_linear(x) for x in point}))
-        checks.require(self.setting, [(image[x].xreplace(point), point[x]) for x in point])
+        checks.require(self.setting, [(self._image[x].xreplace(point), point[x]) for x in point])
         return point
 
     @cached_property
@@ -237,9 +248,11 @@ class PeriodicResident:
         trace, determinant = (
             self.setting.compact(e.xreplace(self._root)) for e in (slopes.trace(), slopes.det("berkowitz"))
         )
-        image = self._populations(self._apply(self._period_map(0), {x: self.changes[x].to_linear(x) for x in point}))
         quotients = sp.Matrix(
-            [[checks.difference_quotient(image[x].xreplace(point | {y: y}), y, point[y]) for y in group] for x in group]
+            [
+                [checks.difference_quotient(self._image[x].xreplace(point | {y: y}), y, point[y]) for y in group]
+                for x in group
+            ]
         )
         product = quotients[0] if len(group) == 1 else quotients[0] * quotients[-1] - quotients[1] * quotients[2]
         pairs = [(trace, quotients.trace()), (determinant, product)]
@@ -259,6 +272,6 @@ class PeriodicResident:
             for factor, segment in zip(factors, self.segments, strict=True)
         ]
         result = sp.Mul(*pulses) * flow.decay(flow.scalar[x][1], s, t)
-        whole = derivative(self._period_map(0)[x], self.z[x])
+        whole = derivative(self._map_from_zero[x], self.z[x])
         checks.require(self.setting, [(result.xreplace({s: 0, t: self.timeline.period}), whole)])
         return result

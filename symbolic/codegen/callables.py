@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symbolic.atoms import t
 from symbolic.codegen.arithmetic import DOUBLE
 from symbolic.codegen.functions import Function
 from symbolic.errors import InputError
@@ -36,6 +35,6 @@ class StateFunction:
 
 def state_function(model: Model, entries: sp.Array) -> StateFunction:
     system = model.system
-    function = Function((t, *system.states, *system.delayed, *system.parameters), sp.flatten(entries))
+    function = Function(system.arguments, sp.flatten(entries))
     values = tuple(map(DOUBLE.number, model.values.values()))
     return StateFunction(function, tuple(map(int, entries.shape)), values, tuple(map(as_text, system.delayed)))
