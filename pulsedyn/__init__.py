@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pulsedyn import layers
+
 if TYPE_CHECKING:
     from pulsedyn.catalogue import list_models, load, new
     from pulsedyn.commands.derive import derive
@@ -35,12 +37,14 @@ __all__ = [
     "verify",
 ]
 
+layers.install()
+
 # Each name is imported on first use, so that `pulsedyn --help` does not wait for sympy and numba.
 _HOMES = {name: f"pulsedyn.commands.{name}" for name in __all__} | {
-    **dict.fromkeys(("InputError", "NoAnswer", "PulsedynError"), "symbolic.errors"),
+    **dict.fromkeys(("InputError", "NoAnswer", "PulsedynError"), "pulsedyn.layers.symbolic.errors"),
     **dict.fromkeys(("list_models", "load", "new"), "pulsedyn.catalogue"),
     **dict.fromkeys(("load_sweep", "plot_sweep"), "pulsedyn.commands.sweep"),
-    "Model": "symbolic.model",
+    "Model": "pulsedyn.layers.symbolic.model",
 }
 
 

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib import import_module
 from pathlib import Path
 
 from numeric.compiled import cache as disk
@@ -15,7 +16,7 @@ from symbolic.system import System
 
 _LOOP = """# {digest}
 from numba import njit, types
-from numeric.compiled import layout, stepping
+from {package} import layout, stepping
 
 inner = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(stepping.advance)
 Layout = layout.Layout
@@ -31,11 +32,14 @@ def advance(kernel, work, offsets, counts, history, lagged, phases, pulses, once
 
 @cache
 def stepping_loop() -> Callable[..., int]:
-    folder = Path(__file__).parent
     parts = ("layout", "machine", "history", "statistics", "stepping", "tableau")
-    digest = hashlib.sha256(b"".join((folder / f"{part}.py").read_bytes() for part in parts)).hexdigest()
+    digest = hashlib.sha256()
+    for part in parts:
+        module = import_module(f"{__package__}.{part}")
+        # Cached code imports these modules by name, and the name depends on how they were first imported.
+        digest.update(module.__name__.encode() + Path(str(module.__file__)).read_bytes())
     fields = ", ".join(f"offsets[{index}]" for index in range(len(Layout._fields)))
-    return disk.load(_LOOP.format(digest=digest, fields=fields)).advance
+    return disk.load(_LOOP.format(digest=digest.hexdigest(), package=__package__, fields=fields)).advance
 
 
 @dataclass(frozen=True)
