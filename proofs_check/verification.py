@@ -36,25 +36,21 @@ def verify_claims(
     if not (isinstance(samples, int) and 1 <= samples <= limits.SAMPLES and isinstance(seed, int) and seed >= 0):
         raise InputError(f"samples must be a whole number from 1 to {limits.SAMPLES:,}, and seed one from 0 up.")
     count = pools.worker_count(workers)
-    executor, done = pools.InPlace() if count == 1 else pools.processes(count), []
+    done = []
     progress(0, len(jobs))
 
-    def decide(job: Job) -> Verdict:
+    def decide(job: Job, executor: Executor) -> Verdict:
         verdict = _verdict(paper, job, samples, seed, executor, count)
         done.append(verdict)
         progress(len(done), len(jobs))
         return verdict
 
     if count == 1:
-        return list(map(decide, jobs))
+        return [decide(job, pools.InPlace()) for job in jobs]
     # A thread for each claim in hand only hands out points, so that no worker waits between rounds.
-    with ThreadPoolExecutor(count + 1) as threads:
-        try:
-            return list(threads.map(decide, jobs))
-        except BaseException:
-            threads.shutdown(wait=False, cancel_futures=True)
-            pools.abandon(executor)
-            raise
+    # After an error the processes are stopped first, which releases the threads that wait for them.
+    with ThreadPoolExecutor(count + 1) as threads, pools.processes(count) as executor:
+        return list(threads.map(lambda job: decide(job, executor), jobs))
 
 
 def _jobs(paper: Model, chosen: Sequence[str], pinned: Mapping[str, str]) -> list[Job]:

@@ -4,20 +4,19 @@ import math
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from numeric import workers as pools
 from numeric.sweeps.checkpoints import Checkpoints, Chunk
+from numeric.sweeps.cluster import connected
 from numeric.sweeps.grid import Grid
 from numeric.sweeps.lanes import LANES, Columns
 from numeric.sweeps.measures import Measure, Points
-from symbolic.errors import InputError, NoAnswer
 from symbolic.model import Model
 
 WORTH_A_POOL = 2.0  # seconds of work left
@@ -69,15 +68,18 @@ class Sweep:
         self._take(start, chunk)
         self.progress(self.done, self.grid.size)
 
+    def _task(self, start: int) -> Callable[[], Chunk]:
+        return partial(measure_chunk, self.job, self.grid.points(start, start + self.length))
+
     def _here(self) -> float:
         start, began = self.waiting.popleft(), time.perf_counter()
-        self._finish(start, measure_chunk(self.job, self.grid.points(start, start + self.length)))
+        self._finish(start, self._task(start)())
         return time.perf_counter() - began
 
     def run(self, workers: int | None, scheduler: Any) -> None:
         if scheduler is not None:
-            with _dask(scheduler) as (executor, threads):
-                self._on(executor, threads, helping=False)
+            with connected(scheduler) as cluster:
+                cluster.run(self.waiting, self._task, self._finish)
             return
         count = pools.worker_count(workers)
         if self.waiting:
@@ -87,47 +89,17 @@ class Sweep:
             seconds = self._here()
         if self.waiting:
             # This process is one of the workers: an idle one would hold as much memory as a busy one.
-            executor = pools.processes(count - 1)
-            try:
-                self._on(executor, count - 1, helping=True)
-            except BaseException:
-                pools.abandon(executor)
-                raise
+            with pools.processes(count - 1) as pool:
+                self._beside(pool, count - 1)
 
-    def _on(self, executor: Executor, workers: int, helping: bool) -> None:
+    def _beside(self, pool: Executor, workers: int) -> None:
         running: dict[Future[Chunk], int] = {}
         while self.waiting or running:
-            while self.waiting and len(running) < min(3 * workers, len(self.waiting) + workers):
+            while self.waiting and len(running) < min(pools.TASKS_IN_HAND * workers, len(self.waiting) + workers):
                 start = self.waiting.popleft()
-                running[executor.submit(measure_chunk, self.job, self.grid.points(start, start + self.length))] = start
-            busy = helping and bool(self.waiting)
+                running[pool.submit(self._task(start))] = start
+            busy = bool(self.waiting)
             if busy:
                 self._here()
             for future in wait(running, timeout=0 if busy else None, return_when=FIRST_COMPLETED).done:
-                try:
-                    self._finish(running.pop(future), future.result())
-                except (CancelledError, RuntimeError, ImportError, OSError) as error:
-                    raise NoAnswer(
-                        f"a worker failed ({type(error).__name__}). Every worker needs pulsedyn and enough memory. "
-                        "The same command resumes."
-                    ) from error
-
-
-@contextmanager
-def _dask(scheduler: Any) -> Iterator[tuple[Executor, int]]:
-    """`scheduler` is an address or a Client. A Client stays open."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('a scheduler needs Dask. Install pulsedyn with its extra: pip install ".[dask]".') from None
-    try:
-        client = (
-            scheduler if isinstance(scheduler, Client) else Client(str(scheduler), timeout=10, set_as_default=False)
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the scheduler {scheduler}: {error}. Check that it is running.") from None
-    try:
-        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 4)
-    finally:
-        if client is not scheduler:
-            client.close()
+                self._finish(running.pop(future), future.result())

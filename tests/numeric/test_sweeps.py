@@ -147,30 +147,6 @@ def test_all_cores_give_the_same_results(threshold_map):
     xr.testing.assert_identical(pulsedyn.sweep("song-li-li", **MAP, overlay="R1 < 1", workers=2), threshold_map)
 
 
-def test_dask_gives_the_same_results_though_a_worker_is_killed():
-    import os
-    from concurrent.futures import ThreadPoolExecutor
-
-    from distributed import Client, LocalCluster
-
-    options = {"vary": {"delta": "0:0.7:64", "T": "1:2:40"}, "invader": "y1,y2"}
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        Client(cluster) as client,
-        ThreadPoolExecutor() as thread,
-    ):
-        address, victim = next(iter(client.run(os.getpid).items()))
-        sweeping = thread.submit(pulsedyn.sweep, "song-li-li", **options, scheduler=cluster.scheduler_address)
-        while not client.processing()[address]:
-            assert not sweeping.done(), sweeping.exception()
-            time.sleep(0.02)
-        os.kill(victim, signal.SIGKILL)
-        xr.testing.assert_identical(sweeping.result(), pulsedyn.sweep("song-li-li", **options, workers=1))
-        small = pulsedyn.sweep("song-li-li", {"delta": [0.4]}, invader="y2", scheduler=client)
-        assert (small["multiplier"].item(), client.status) == (close(1.179609299575), "running")
-
-
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_resumes_after_an_interruption(tmp_path, how):
     out = tmp_path / "map.nc"
