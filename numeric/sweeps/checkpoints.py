@@ -4,6 +4,7 @@ import hashlib
 import shutil
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +33,9 @@ class Checkpoints:
             return None  # Missing or damaged: it is computed again.
 
     def save(self, start: int, chunk: Chunk) -> None:
+        arrays: dict[str, Any] = {"status": np.array(chunk[1]), **chunk[0]}
         with replacing(self.folder / f"{start}.npz") as draft:
-            np.savez(draft, allow_pickle=False, status=np.array(chunk[1]), **chunk[0])
+            np.savez(draft, **arrays)
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
