@@ -79,8 +79,6 @@ class Cluster:
         self, waiting: deque[int], task: Callable[[int], Callable[[], Chunk]], finish: Callable[[int, Chunk], None]
     ) -> None:
         """Call finish(start, task(start)()) for each start that is waiting, in any order."""
-        from distributed.client import ClosedClientError
-
         try:
             for worker, version in self.client.run(self.installed_version, on_error="ignore").items():
                 self._check_version(worker, version)
@@ -98,8 +96,11 @@ class Cluster:
                         finish(start, chunk)
                     else:
                         waiting.appendleft(start)
-        except (OSError, ClosedClientError) as error:
-            raise self._disconnected() from error
+        except Exception as error:
+            # What a client raises once it is cut off depends on the release of Dask.
+            if isinstance(error, OSError) or self.client.status != "running":
+                raise self._disconnected() from error
+            raise
         finally:
             with suppress(OSError, RuntimeError):
                 for future in self.running:
