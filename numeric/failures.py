@@ -1,6 +1,8 @@
 """Why an integration stopped, in words that name the time and the likely cause."""
 
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from symbolic import limits
 from symbolic.errors import InputError, NoAnswer
@@ -39,8 +41,30 @@ def not_finite(time: float, state: str, place: str = "the equation") -> Integrat
 def collapse(time: float, step: float) -> IntegrationFailure:
     return IntegrationFailure(
         f"the step collapsed to {step:.2g} at t = {time:.9g}. The model is likely stiff there (rates that differ by "
-        "many orders), singular, or switching back and forth. Slow the fastest rate, or set it at its equilibrium.",
+        "many orders), or singular. Slow the fastest rate, or set it at its equilibrium.",
         "too stiff, or singular",
+    )
+
+
+def sliding(time: float, step: float) -> IntegrationFailure:
+    return IntegrationFailure(
+        f"the step collapsed to {step:.2g} at t = {time:.9g}: the solution is pushed onto a condition on the state "
+        "from both sides, and switches back and forth. Make the rate continuous there, with min, max or a steep ramp.",
+        "switching back and forth",
+    )
+
+
+def drained(time: Any, state: Iterable[Any], rates: Iterable[Any]) -> int | None:
+    """The index of a positive state that at its present rate is gone within the rounding of the time."""
+    pairs = enumerate(zip(state, rates, strict=True))
+    return next((index for index, (value, rate) in pairs if 0 < value < -rate * 1e-10 * time), None)
+
+
+def ran_out(time: float, state: str) -> IntegrationFailure:
+    return IntegrationFailure(
+        f"{state} runs out at t = {time:.9g}: it reaches zero in a finite time, and its equation breaks down there. "
+        f"Stop before this time, or let the loss vanish in proportion to {state}, as {state}/(h + {state}) does.",
+        f"{state} runs out",
     )
 
 

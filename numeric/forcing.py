@@ -1,135 +1,157 @@
-"""The explicit dependence on time: whether it is periodic, and when it switches."""
+"""A model's functions of t at its values: their course over a run, and whether they repeat each period."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
-from itertools import pairwise
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from numeric.instance import Instance
-from symbolic.atoms import Remainder, t
-from symbolic.codegen.arithmetic import Array, Number
-from symbolic.codegen.functions import Function
-from symbolic.errors import InputError
-from symbolic.switches import Switch, frozen, inside, time_switches
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import DOUBLE, Array, Number
+from symbolic.codegen.functions import function_of
+from symbolic.forcing.cells import check_count
+from symbolic.forcing.course import Course, Forcing, course_of, forcing_of
+from symbolic.forcing.decisions import Columns, Decision, decide, frozen
+from symbolic.forcing.repetition import drifts_of
 from symbolic.system import System
 
-MOST_SAMPLES = 20_000_000
+Expressions = tuple[sp.Expr, ...]
+_CYCLE = sp.Symbol("periods gone by")
 
 
-@lru_cache(maxsize=256)
-def rate_switches(system: System) -> tuple[Switch, ...]:
-    return tuple(time_switches(system.rates, system.states))
+def histories(system: System) -> Expressions:
+    return tuple(expr for expr in system.history if expr is not None)
 
 
-@lru_cache(maxsize=256)
-def history_switches(system: System) -> tuple[Switch, ...]:
-    return tuple(time_switches([expr for expr in system.history if expr is not None], system.states))
+def course(instance: Instance, expressions: Expressions, start: Number, end: Number) -> Course:
+    forcing = forcing_of(expressions, instance.system.states)
+    return course_of(forcing, instance.exact | _typical_sizes(instance, forcing), start, end, instance.arithmetic)
 
 
-@lru_cache(maxsize=256)
-def _time_terms(system: System, only_switches: bool) -> Function | None:
-    """All that must repeat for the forcing to be periodic, or None if its form rules that out."""
-    found = rate_switches(system) if only_switches else time_switches(system.expressions, system.states)
-    terms = [sp.sin(2 * sp.pi * switch.level) if switch.integers else switch.level for switch in found]
-    terms += [] if only_switches else [expr for expr in system.expressions if expr.has(t)]
-    for term in terms:
-        waves = term.atoms(sp.sin, sp.cos, sp.tan, Remainder)
-        if not term.has(sp.floor) and term.xreplace({wave: sp.Dummy() for wave in waves}).has(t):
-            return None
-    parts = [part for term in terms for part in (term, *_forcing_parts(term, system))]
-    return Function(system.arguments, parts)
-
-
-def _forcing_parts(expr: sp.Basic, system: System) -> list[sp.Expr]:
-    """Time-only factors, so that a small one is not lost beside large terms."""
-    if not expr.has(t) or expr.has(sp.floor):
-        return []
-    if isinstance(expr, sp.Expr) and not expr.has(*system.states):
-        return [expr]
-    return [part for argument in expr.args for part in _forcing_parts(argument, system)]
-
-
-def is_periodic(instance: Instance, only_switches: bool = False) -> bool:
+def _typical_sizes(instance: Instance, forcing: Forcing) -> dict[sp.Symbol, float]:
+    """For states inside a function of t, as in exp(-x*(t - c)^2): the order of magnitude that they start at."""
     system = instance.system
-    if not system.depends_on_time:
-        return True
-    terms = _time_terms(system, only_switches)
-    if terms is None or instance.period is None:
-        return False
-    if instance.arithmetic.precise:
-        instance = Instance(instance.model, instance.overrides)
-    times = instance.period * (np.array([0.0137, 0.1931, 0.3719, 0.5903, 0.7741, 0.9371]) + np.c_[[0, 1, 2, 97]])
-    states = 0.3 + np.sqrt(np.arange(2, 2 + len(system.states) + len(system.delayed))) % 0.5
-    with np.errstate(all="ignore"):
-        values = terms(instance.arithmetic, times, *states, *instance.values)
-        return not any((abs(v - v[0]) > 1e-9 * abs(v).max()).any() for v in values if np.ndim(v))
+    if set(system.parameters).issuperset(forcing.symbols):
+        return {}
+    sizes = [float(abs(value)) or 1.0 for value in instance.initial(missing=1.0)]
+    typical = {state: 0.9 * 10.0 ** round(math.log10(size)) for state, size in zip(system.states, sizes, strict=True)}
+    return {symbol: typical.get(symbol, 0.9) for symbol in forcing.symbols if symbol not in system.parameters}
 
 
-def switch_times(instance: Instance, switches: Sequence[Switch], start: Number, end: Number) -> list[Number]:
-    """The times in [start, end] at which one of `switches` acts, and both ends."""
-    times = [start, end]
-    for switch in switches:
-        level, phases = _level_functions(instance.system, switch)
-        found = []
-        for low, high in pairwise(times):
-            if high - low > instance.slack:
-                turns = phases(
-                    instance.arithmetic, _spaced(instance, low, high, 17), (low + high) / 2, *instance.values
-                )
-                count = 65 + 40 * sum(float(abs(np.diff(turn)).sum()) for turn in turns if np.ndim(turn))
-                if not count < MOST_SAMPLES:
-                    raise InputError("the forcing switches too often in this run. Give the model its period.")
-                function = partial(_level_at, instance, level, (low + high) / 2)
-                found += crossings(function, _spaced(instance, low, high, int(count)), switch.integers)
-        times = sorted(times + found)
-    return times
+def repeat_after(instance: Instance, expressions: Expressions) -> int | None:
+    """A number of the model's periods after which `expressions` repeat, by their structure."""
+    if instance.period is None:
+        return None
+    return drifts_of(expressions).repeat_after(float(instance.period) / instance.cycles, instance.doubles)
 
 
-def _level_at(instance: Instance, level: Function, middle: Number, time: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return level(instance.arithmetic, time, middle, *instance.values)[0] + 0 * time
+def landmarks(instance: Instance, expressions: Expressions, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """The switches and the cuts inside (start, end), in doubles. What repeats is analysed once."""
+    periods = repeat_after(instance, expressions)
+    length = math.inf if periods is None else periods * instance.period / instance.cycles
+    if end - start <= 2 * length:
+        found = course(instance, expressions, start, end)
+        return found.switches, found.cuts
+    found = course(instance, expressions, 0.0, length)
+    check_count((end - start) / length * (1 + len(found.switches) + len(found.cuts)))
+    shifts = length * np.arange(math.floor(start / length), math.ceil(end / length))[:, None]
+    switches, cuts = ((shifts + times).ravel() for times in (np.append(0.0, found.switches), found.cuts))
+    return switches[(switches > start) & (switches < end)], cuts[(cuts > start) & (cuts < end)]
 
 
-def _spaced(instance: Instance, low: Number, high: Number, count: int) -> Array:
-    return low + (high - low) * instance.arithmetic.array(np.linspace(0, 1, count))
+def decisions_between(instance: Instance, decisions: Sequence[Decision], edges: np.ndarray) -> Columns:
+    """The outcomes on each stretch between `edges`, among which are all their switches."""
+    inside = edges[:-1] + 0.382 * np.diff(edges)  # Not the middle, where a symmetric level may touch its edge.
+    return decide(decisions, instance.exact, {t: inside}, len(inside))
 
 
 @lru_cache(maxsize=1024)
-def _level_functions(system: System, switch: Switch) -> tuple[Function, Function]:
-    level, arguments = frozen(switch.level, system.states), (t, inside, *system.parameters)
-    phases = [wave.args[0] for wave in level.atoms(sp.sin, sp.cos, sp.tan)] + [level / 10] * switch.integers
-    return Function(arguments, [level]), Function(arguments, phases)
+def _by_cycle(system: System, pulse: int, decisions: tuple[Decision, ...]) -> list[Decision]:
+    time = _CYCLE * system.period + system.pulses[pulse].at
+    whole = frozen((time,), (_CYCLE,), "decision on the time")
+    levels = [Decision(d.symbol, d.level.xreplace({t: whole.expressions[0]}), d.relation) for d in decisions]
+    return [*whole.decisions, *levels]
 
 
-def crossings(function: Callable[[Array], Array], grid: Array, integers: bool = False) -> list[Number]:
-    """Where `function` crosses zero, or a whole number, between the points of a grid that resolves it."""
-
-    def side(times: Array) -> np.ndarray:
-        values = function(times)
-        return np.array([math.floor(value) for value in values]) if integers else np.asarray(values > 0, dtype=bool)
-
-    grid = np.sort(np.concatenate([grid, _turning_points(function, grid)]))
-    sides = side(grid)
-    changes = np.flatnonzero(sides[:-1] != sides[1:])
-    low, high = grid[changes], grid[changes + 1]
-    for _ in range(getattr(grid[-1], "precision", 53) + 8 if len(changes) else 0):
-        middle = (low + high) / 2
-        same = side(middle) == sides[changes]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return list(high)
+def decisions_at_pulse(instance: Instance, pulse: int, decisions: tuple[Decision, ...], times: Array) -> Columns:
+    """The outcomes at the exact times n*period + at that `times` stand for."""
+    period = float(instance.period) / instance.cycles
+    cycles = np.round((np.asarray(times, dtype=float) - float(instance.pulse_times[pulse])) / period)
+    outcomes = decide(_by_cycle(instance.system, pulse, decisions), instance.exact, {_CYCLE: cycles}, len(cycles))
+    return {decision.symbol: outcomes[decision.symbol] for decision in decisions}
 
 
-def _turning_points(function: Callable[[Array], Array], grid: Array) -> Array:
-    """The extrema of `function`: two crossings that share a cell of the grid have one between them."""
-    rises = np.sign(np.diff(function(grid)).astype(float))
-    cells = np.flatnonzero(rises[:-1] * rises[1:] < 0)
-    low, high = np.concatenate([grid[cells], grid[[0, -2]]]), np.concatenate([grid[cells + 2], grid[[1, -1]]])
-    signs = np.concatenate([rises[cells], [-rises[0], rises[-1]]])
-    for _ in range(45):
-        left, right = low + (high - low) * 0.4, low + (high - low) * 0.6
-        onward = np.asarray((function(right) - function(left)) * signs > 0, dtype=bool)
-        low, high = np.where(onward, left, low), np.where(onward, high, right)
-    return low
+def evaluate_at_pulse(
+    instance: Instance, system: System, pulse: int, expressions: Expressions, arguments: Sequence[Number]
+) -> list[Number]:
+    """`arguments` are the time of the pulse, and the states and delayed terms of `system`."""
+    parts = frozen(expressions, system.states)
+    outcomes = decisions_at_pulse(instance, pulse, parts.decisions, arguments[:1]) if parts.decisions else {}
+    decided = [instance.arithmetic.number(column[0]) for column in outcomes.values()]
+    function = function_of((*system.arguments, *parts.symbols), parts.expressions)
+    return list(function(instance.arithmetic, *arguments, *instance.values, *decided))
+
+
+def is_periodic(instance: Instance) -> bool:
+    system = instance.system
+    if not system.depends_on_time or repeat_after(instance, system.expressions) == 1:
+        return True
+    if instance.arithmetic.precise or instance.cycles > 1:
+        instance = Instance(instance.model, instance.overrides)
+    # A season whose amplitude is set to zero does not count.
+    zeros = {symbol: sp.S.Zero for symbol, value in instance.doubles.items() if value == 0}
+    rows = [system.rates, *(pulse.values for pulse in system.pulses)]
+    rates, *pulses = (tuple(expr.xreplace(zeros) for expr in row) for row in rows)
+    periods = repeat_after(instance, (*rates, *(value for pulse in pulses for value in pulse)))
+    if instance.period is None or periods is None:
+        return not any(expr.has(t) for row in (rates, *pulses) for expr in row)
+    with np.errstate(all="ignore"):
+        return _rates_repeat(instance, rates, periods) and all(
+            _pulse_repeats(instance, index, values, periods) for index, values in enumerate(pulses)
+        )
+
+
+def _rates_repeat(instance: Instance, rates: Expressions, periods: int) -> bool:
+    """For what repeats sooner than its parts do, as abs(sin(pi*t)): compare the periods in every cell of each."""
+    found = course(instance, rates, 0.0, periods * instance.period)
+    phases = np.concatenate([found.switches, found.cuts]) % instance.period
+    edges = np.union1d(phases, np.linspace(0, instance.period, 17))
+    lengths = np.diff(edges)
+    inside = (edges[:-1] + np.c_[[0.17, 0.53, 0.89]] * lengths)[:, lengths > 64 * periods * instance.slack].ravel()
+    times = inside + instance.period * np.arange(periods)[:, None]
+    return _same_in_each_row(instance, rates, times, found.decided(times))
+
+
+def _pulse_repeats(instance: Instance, pulse: int, values: Expressions, periods: int) -> bool:
+    times = instance.pulse_times[pulse] + instance.period * np.arange(1, periods + 1)
+    outcomes = decisions_at_pulse(instance, pulse, frozen(values, instance.system.states).decisions, times)
+    return _same_in_each_row(instance, values, times[:, None], [column[:, None] for column in outcomes.values()])
+
+
+def _same_in_each_row(instance: Instance, expressions: Expressions, times: np.ndarray, decided: list[Array]) -> bool:
+    system, parts = instance.system, frozen(expressions, instance.system.states)
+    terms = tuple(term for expr in parts.expressions for term in _time_terms(expr, system, parts.symbols))
+    function = function_of((t, *system.parameters, *parts.symbols), terms)
+    # 1e-9 leaves room for the rounding of t in a steep season.
+    return not any(
+        (abs(values - values[0]) > 1e-9 * abs(values).max() + 1e-15).any()
+        for values in function(DOUBLE, times, *instance.values, *decided)
+        if np.ndim(values)
+    )
+
+
+def _time_terms(expr: sp.Basic, system: System, decisions: Sequence[sp.Symbol]) -> list[sp.Basic]:
+    """The largest parts that hold no state."""
+    if not expr.has(t, *decisions):
+        return []
+    if expr.is_Relational and not expr.has(*system.states):
+        return [sp.Piecewise((1, expr), (0, True))]
+    if isinstance(expr, sp.Expr) and not expr.has(*system.states):
+        return [expr]
+    parts = list(expr.args)
+    if expr.is_Add or expr.is_Mul:
+        parts = [part for part in parts if part.has(*system.states)]
+        parts.append(expr.func(*(part for part in expr.args if part not in parts)))
+    return [term for part in parts for term in _time_terms(part, system, decisions)]

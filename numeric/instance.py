@@ -13,6 +13,7 @@ from symbolic import limits
 from symbolic.atoms import t
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Array, Number
 from symbolic.codegen.functions import Function, exact_value, function_of
+from symbolic.forcing.decisions import Frozen, decide, frozen, has_decisions, settled
 from symbolic.model import Model
 from symbolic.printing.text import as_text
 from symbolic.system import System
@@ -21,9 +22,10 @@ PulseGroup = tuple[Number, tuple[int, ...]]  # a phase in (0, period], and the p
 
 
 @lru_cache(maxsize=256)
-def _timing(system: System) -> Function:
+def _timing(system: System) -> tuple[Frozen, Function]:
     period = sp.S.One if system.period is None else system.period
-    return Function(system.parameters, [period, *(pulse.at for pulse in system.pulses), *system.lags])
+    parts = frozen((period, *(pulse.at for pulse in system.pulses), *system.lags), ())
+    return parts, Function((*system.parameters, *parts.symbols), parts.expressions)
 
 
 class Instance:
@@ -31,12 +33,16 @@ class Instance:
         """`values` replaces the values of some parameters, and the initial values of some states."""
         self.model, self.system, self.arithmetic = model, model.system, arithmetic
         self.overrides = dict(values or {})
+        self._settled: dict[sp.Expr, sp.Expr] = {}
         parameters = model.parameters.items()
         given = [self.overrides.get(name, p.value if arithmetic.precise else p.double) for name, p in parameters]
         self.values = arithmetic.array(list(map(arithmetic.number, given)) if arithmetic.precise else given)
+        parts, timing = _timing(self.system)
+        outcomes = decide(parts.decisions, self.exact, {}, 1) if parts.decisions else {}
         with np.errstate(all="ignore"):
-            period, *rest = _timing(self.system)(arithmetic, *self.values)
+            period, *rest = timing(arithmetic, *self.values, *(arithmetic.number(o[0]) for o in outcomes.values()))
         phases, lags = rest[: len(self.system.pulses)], rest[len(self.system.pulses) :]
+        self.pulse_times = phases  # each pulse's `at`
         self.cycles = 1  # periods of the model in `period`
         self.period: Number = None if self.system.period is None else period  # None without one
         self._check_times(phases, lags)
@@ -85,6 +91,22 @@ class Instance:
     def by_symbol(self) -> dict[sp.Symbol, Number]:
         return dict(zip(self.system.parameters, self.values, strict=True))
 
+    @cached_property
+    def doubles(self) -> dict[sp.Symbol, np.float64]:
+        return {symbol: np.float64(value) for symbol, value in self.by_symbol.items()}
+
+    @cached_property
+    def exact(self) -> dict[sp.Symbol, Any]:
+        """The parameters as they were given, for decisions that rounding must not make."""
+        parameters = zip(self.system.parameters, self.model.parameters.values(), strict=True)
+        return {symbol: self.overrides.get(symbol.name, parameter.value) for symbol, parameter in parameters}
+
+    def settled(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with the decisions that depend on the parameters alone made exactly."""
+        if expr not in self._settled:
+            self._settled[expr] = settled(expr, self.exact) if has_decisions(expr) else expr
+        return self._settled[expr]
+
     def lags_of(self, system: System) -> Sequence[Number]:
         """The delays of a system made from this one, such as its tangent."""
         if system is self.system:
@@ -128,6 +150,7 @@ class Instance:
         expr, arguments = self.model.initial[symbol], (t, *self.system.states, *self.system.parameters)
         if expr.is_Rational and not self.arithmetic.precise:
             return expr.p / expr.q
+        expr = settled(expr, self.exact | {t: sp.S.Zero})
         numbers = (self.arithmetic.number(0), *state, *self.values)
         with np.errstate(all="ignore"):
             value = function_of(arguments, (expr,))(self.arithmetic, *numbers)[0]

@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from numeric.instance import Instance
 from numeric.orbits.search import require_periodic
+from numeric.totals import totals_of
 from proofs_check.box import Box, Side
 from proofs_check.language import ClaimParser, Vocabulary, initial_symbol, parse_statement
+from proofs_check.levels import Levels, on_levels
 from proofs_check.statements import (
     Always,
     Behaviour,
@@ -46,10 +49,20 @@ class Claim:
     box: Box
     fixed: Mapping[str, str]  # values that differ from the file's
     chosen_starts: bool  # it speaks of some initial states, not of all
+    levels: Levels
 
     @property
     def while_positive(self) -> bool:
         return bool(self.entry.get("while_positive"))
+
+    @cached_property
+    def moves_totals(self) -> bool:
+        """Whether the ranges that the file gives to initial values change a conserved total."""
+        usual = Instance(self.model)
+        totals = [total for total in totals_of(usual) if not total.unset]
+        sides = [side for side in self.box.sides if side.name in self.model.states and totals]
+        starts = [self.levels.kept(Instance(self.model, {side.name: side.low})).initial(missing=1.0) for side in sides]
+        return any(abs(total.of_start(x) - total.level) > 1e-9 * abs(total.level) for total in totals for x in starts)
 
     def is_cheap(self, statement: Statement) -> bool:
         """Whether it is plain arithmetic on the parameters."""
@@ -115,8 +128,10 @@ class ClaimReader:
         sides = self._sides(model)
         chosen_starts |= any(side.name in model.states for side in sides)
         starts_matter = any(is_dynamic(s) or symbols_in(s) & set(model.system.states) for s in statements)
+        levels = Levels(model, ())
         if starts_matter or vocabulary.uses_initial:
-            sides += self._initial_sides(model, face, [side.name for side in sides])
+            free, levels = on_levels(model, self._initial_sides(model, face, [side.name for side in sides]))
+            sides += free
         else:
             sides = [side for side in sides if side.name in model.parameters]
         quantities = {symbol: quantity for quantity, symbol in vocabulary.quantities.items()}
@@ -133,6 +148,7 @@ class ClaimReader:
             box,
             self.fixed,
             chosen_starts,
+            levels,
         )
 
     def _set(self, name: str, value: sp.Expr) -> None:

@@ -15,10 +15,15 @@ SECONDS = 20
 
 
 def prove(claim: Claim) -> list[str] | None:
-    """The conditions that the derivation adds to the claim's own, if the claim is an identity; else None."""
+    """The conditions that the derivation adds to the claim's own, if the claim is an identity; else None.
+
+    Raises OutOfTime if that was not found out.
+    """
     try:
         return within(SECONDS, lambda: _prove(claim))
-    except (OutOfTime, NoAnswer):
+    except OutOfTime:
+        raise
+    except NoAnswer:
         return None
 
 
@@ -28,7 +33,7 @@ def _prove(claim: Claim) -> list[str] | None:
     used = [symbol for symbol in claim.quantities if any(difference.has(symbol) for difference in differences)]
     if len(differences) < len(parts) or any(claim.quantities[symbol].kind != "key" for symbol in used):
         return None
-    formulas = {symbol: formula_for(claim.model, claim.quantities[symbol]) for symbol in used}
+    formulas = {symbol: formula_for(claim, claim.quantities[symbol]) for symbol in used}
     setting = Setting(claim.model)
     timeline = None if setting.system.period is None else Timeline(setting, setting.system)
     for difference in differences:

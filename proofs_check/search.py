@@ -14,6 +14,7 @@ from proofs_check.claims import Claim
 from proofs_check.sampling import Sampler
 from proofs_check.tasks import Job, Sample
 from proofs_check.verdicts import Coverage, Witness
+from symbolic.budget import OutOfTime
 
 BATCH = 48
 MOST_CONFIRMATIONS = 6
@@ -40,6 +41,7 @@ class Search:
         self.generator = np.random.default_rng([seed, 1])
         self.judged: list[Judged] = []
         self.confirmations = 0
+        self.ran_out = False  # of time, in confirming a counterexample
 
     def ask(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self.executor.submit(tasks.on_claim, self.job, function, *arguments).result()
@@ -77,8 +79,11 @@ class Search:
         )
         for share, _ in failures[: min(2, MOST_CONFIRMATIONS - self.confirmations)]:
             self.confirmations += 1
-            if witness := self.ask(witnesses.confirmed, self.claim.box.points(share[None])[0]):
-                raise Refuted(witness)
+            try:
+                if witness := self.ask(witnesses.confirmed, self.claim.box.points(share[None])[0]):
+                    raise Refuted(witness)
+            except OutOfTime:
+                self.ran_out = True
         return new
 
     def run(self) -> None:

@@ -55,3 +55,4 @@ class Verdict:
     inspect: str | None = None
     agreement: Agreement | None = None
     conservativeness: Coverage | None = None
+    totals: Mapping[str, float] = field(default_factory=dict)  # conserved ones, at the level that the file gives

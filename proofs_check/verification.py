@@ -7,6 +7,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 
 from numeric import workers as pools
+from numeric.instance import Instance
+from numeric.totals import described, totals_of
 from proofs_check import tasks, witnesses
 from proofs_check.claims import Claim, claim_ids
 from proofs_check.proofs import prove
@@ -15,6 +17,7 @@ from proofs_check.statements import Logic, is_dynamic
 from proofs_check.tasks import Job
 from proofs_check.verdicts import Verdict, Witness
 from symbolic import limits
+from symbolic.budget import OutOfTime
 from symbolic.errors import InputError
 from symbolic.model import Model
 from symbolic.reading import names
@@ -75,31 +78,32 @@ def _jobs(paper: Model, chosen: Sequence[str], pinned: Mapping[str, str]) -> lis
 def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor, workers: int) -> Verdict:
     claim = tasks.claim_of(job)
     search, witness = Search(job, claim, samples, seed, executor, workers), None
+    totals = {} if claim.moves_totals else described(t for t in totals_of(Instance(claim.model)) if not t.unset)
+    blank = Verdict(
+        claim.id, "undecided", 0, "", claim.entry.get("statement", ""), claim.entry.get("note", ""), totals=totals
+    )
     try:
         search.run()
     except Refuted as refutation:
         witness = refutation.witness
+    except OutOfTime as reason:
+        return replace(blank, evidence=str(reason))
     holding, suspects, unknown = len(search.holding), search.suspects, search.undecided
-    entry = claim.entry
-    result = Verdict(
-        claim.id,
-        "undecided",
-        holding + len(suspects),
-        "",
-        entry.get("statement", ""),
-        entry.get("note", ""),
-        dict(unknown),
-    )
+    result = replace(blank, samples=holding + len(suspects), undecided=dict(unknown))
     if witness:
         return _refutation(result, paper, job, claim, witness)
     if suspects:
-        evidence = f"{_points(len(suspects))} seem to break it, but none could be confirmed: {suspects[0].reason}"
+        why = "the time allowed ran out before one was" if search.ran_out else "none could be"
+        evidence = f"{_points(len(suspects))} seem to break it, but {why} confirmed: {suspects[0].reason}"
         return replace(result, evidence=evidence)
     if not holding and not unknown:
         tried = max(search.sampler.drawn, len(search.judged)) if not search.judged[1:] else len(search.judged)
         return replace(result, verdict="vacuous", evidence=f"none of {_points(tried)} meets the hypotheses")
-    conditions = search.ask(prove) if holding else None
     left_open = f"; {unknown.total()} undecided ({unknown.most_common(1)[0][0]})" if unknown else ""
+    try:
+        conditions = search.ask(prove) if holding else None
+    except OutOfTime:
+        conditions, left_open = None, f"{left_open}; the time allowed for a proof ran out"
     if conditions is None and unknown.total() > holding:
         return replace(result, evidence=f"it holds at {_points(holding)}{left_open}")
     shown = next((share for share, sample in search.holding if sample.measurable), None)

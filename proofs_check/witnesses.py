@@ -76,7 +76,9 @@ def confirmed(claim: Claim, values: Mapping[str, float]) -> Witness | None:
 
     try:
         return within(SECONDS, check)
-    except (OutOfTime, NoAnswer, InputError, np.linalg.LinAlgError):
+    except OutOfTime:
+        raise
+    except (NoAnswer, InputError, np.linalg.LinAlgError):
         return None
 
 
@@ -89,6 +91,10 @@ def _witness(point: Point, values: Mapping[str, float], case: Case) -> Witness:
     numbers = dict(zip(names, point.instance.values.tolist(), strict=True))
     settings = {name: text for name, text in pinned.items() if values[name] != usual[name]}
     settings |= {symbol.name: repr(numbers[symbol.name]) for symbol in claim.ties}
+    if with_start:
+        starts = dict(zip(claim.model.states, point.instance.initial(missing=1.0).tolist(), strict=True))
+        followers = {name: f"{starts[name]:.14g}" for name in claim.levels.followers}
+        pinned, settings = pinned | followers, settings | followers
     if conclusion.command[:1] == ("simulate",):
         settings |= {claim.model.states[index]: "0" for index in claim.face}
     initial = dict(zip(claim.model.states, point.start().tolist(), strict=True)) if with_start else {}
@@ -107,12 +113,12 @@ def agreement(claim: Claim, values: Mapping[str, float]) -> Agreement | None:
             label, *pair = conclusion.measure(arithmetic)
             most = 15 if any(isinstance(value, float) for value in pair) else DIGITS
             claimed, computed = map(to_mpmath, pair)
-            gap = abs(claimed - computed) / (abs(claimed) or 1)
-            digits = max(0, min(most, math.floor(-mpmath.log10(gap)))) if gap else most
+            gap = float(abs(pair[0] - pair[1]) / (abs(pair[0]) or 1))
+            digits = max(0, min(most, math.floor(-math.log10(gap)))) if 0 < gap < math.inf else most * (gap == 0)
             at = {name: value for name, value in short.items() if name in claim.model.parameters}
             return Agreement(label, mpmath.nstr(claimed, most), mpmath.nstr(computed, most), digits, at)
 
     try:
         return within(SECONDS, measure)
-    except (OutOfTime, NoAnswer, InputError, np.linalg.LinAlgError):
+    except (NoAnswer, InputError, np.linalg.LinAlgError):
         return None

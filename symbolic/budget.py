@@ -1,15 +1,30 @@
-"""A time limit for pure-Python work that has none of its own, which sympy's does not."""
+"""A limit on the processor time of pure-Python work that has none of its own, which sympy's does not.
+
+A pause or a busy machine uses none of it. Running out says nothing about the problem, so it is never cached.
+"""
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
+
+from symbolic.errors import NoAnswer
 
 Result = TypeVar("Result")
 
 
-class OutOfTime(Exception):
-    """The work was stopped at its time limit."""
+class OutOfTime(NoAnswer):
+    def __init__(self, message: str = "the time allowed ran out") -> None:
+        super().__init__(message)
+
+
+def _processor_clock() -> Callable[[], float]:
+    """The processor time of this thread, for another thread to read. Without such a clock, that of the process."""
+    if not hasattr(time, "pthread_getcpuclockid"):
+        return time.process_time
+    clock = time.pthread_getcpuclockid(threading.get_ident())
+    return lambda: time.clock_gettime(clock)
 
 
 def within(seconds: float, work: Callable[[], Result]) -> Result:
@@ -25,13 +40,18 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
     finished = threading.Event()
     turn = threading.Lock()  # Without it the exception could be sent just after the work has ended.
 
+    clock = _processor_clock()
+    deadline = clock() + seconds
+
     def watch() -> None:
         pause = seconds
         while not finished.wait(pause):
             with turn:
-                if not finished.is_set():
+                if finished.is_set():
+                    return
+                if (pause := deadline - clock()) <= 0:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
-            pause = 0.5
+            pause = max(pause, 0.001) if pause > 0 else 0.5
 
     watcher = threading.Thread(target=watch, daemon=True)
     try:

@@ -5,17 +5,15 @@ from functools import lru_cache
 import sympy as sp
 
 from symbolic.atoms import Delayed
+from symbolic.boundary import is_undefined, limit_from_inside, without
 from symbolic.budget import OutOfTime, within
+from symbolic.derivatives import derivative
 from symbolic.errors import InputError, NoAnswer
-from symbolic.linearisation import derivative, without
 from symbolic.system import System
 
 Face = frozenset[int]  # the indices of the absent states
 MOST_FACES = 300
-
-
-def is_undefined(expr: sp.Expr) -> bool:
-    return bool(expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo))
+LIMIT_SECONDS = 10
 
 
 @lru_cache(maxsize=20_000)
@@ -24,10 +22,16 @@ def on_face(expr: sp.Expr, absent: frozenset[sp.Symbol]) -> sp.Expr:
     value = without(expr, absent)
     if not is_undefined(value):
         return value
+    value = limit_from_inside(expr, absent, frozenset())
+    if not (is_undefined(value) or value.has(*absent)):
+        return value
     small = sp.Dummy(positive=True)
     try:
-        return within(3, lambda: sp.limit(without(expr, absent, small), small, 0))
-    except (OutOfTime, NotImplementedError, ValueError):
+        return within(LIMIT_SECONDS, lambda: sp.limit(without(expr, absent, small), small, 0))
+    except OutOfTime:
+        names = ", ".join(sorted(map(str, absent)))
+        raise OutOfTime(f"time ran out on the limit of a rate as {names} go to zero. Simplify that rate.") from None
+    except (NotImplementedError, ValueError):
         return sp.nan
 
 
@@ -49,15 +53,40 @@ def _updates(system: System, index: int) -> list[sp.Expr]:
     return [system.rates[index], *(pulse.values[index] for pulse in system.pulses)]
 
 
+def _vanishes(value: sp.Expr) -> bool:
+    """For positive parameters and residents. So max(x - Q, 0) keeps x at zero; `is_conditional` marks such a face."""
+    if not value.has(sp.Min, sp.Max, sp.Piecewise):
+        return bool(value == 0)
+    symbols = [*value.atoms(Delayed), *value.free_symbols]
+    return bool(value.xreplace({symbol: sp.Dummy(positive=True) for symbol in symbols}) == 0)
+
+
+def _updates_on(system: System, face: Face, index: int) -> list[sp.Expr]:
+    absent = absent_symbols(system, face)
+    return [on_face(expr, absent & expr.free_symbols) for expr in _updates(system, index)]
+
+
 @lru_cache(maxsize=4096)
 def refilled(system: System, face: Face) -> Face:
     """The absent states that would not stay at zero."""
-    absent = absent_symbols(system, face)
-    return frozenset(
-        index for index in face if any(on_face(e, absent & e.free_symbols) != 0 for e in _updates(system, index))
-    )
+    return frozenset(index for index in face if not all(map(_vanishes, _updates_on(system, face, index))))
 
 
+@lru_cache(maxsize=4096)
+def is_conditional(system: System, face: Face) -> bool:
+    """Whether the absent states stay at zero only for some signs of the parameters."""
+    return any(value != 0 for index in face for value in _updates_on(system, face, index))
+
+
+@lru_cache(maxsize=4096)
+def unchanging(system: System, face: Face) -> Face:
+    """Present states that neither the flow nor a pulse changes on the face."""
+    cut = restricted(system, face)
+    steady = [[sp.S.Zero, *(state for _ in system.pulses)] for state in system.states]
+    return frozenset(index for index in present(system, face) if _updates(cut, index) == steady[index])
+
+
+@lru_cache(maxsize=4096)
 def largest_face_within(system: System, states: Face) -> Face:
     while leaking := refilled(system, states):
         states -= leaking

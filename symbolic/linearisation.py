@@ -6,70 +6,11 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from symbolic.atoms import Delayed, Remainder
+from symbolic.atoms import Delayed
+from symbolic.boundary import limit_from_inside, needs_limit
+from symbolic.derivatives import derivative
+from symbolic.faces import Face, absent_symbols, restricted
 from symbolic.system import Pulse, System
-
-
-def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
-    """A partial derivative in real variables, with x and x(t - tau) independent and no division by x."""
-    if expr == variable:
-        return sp.S.One
-    if isinstance(expr, Delayed | sp.floor) or not expr.has(variable):
-        return sp.S.Zero
-    if isinstance(expr, sp.Piecewise):
-        return sp.Piecewise(*((derivative(value, variable), condition) for value, condition in expr.args))
-    if isinstance(expr, sp.Integral):
-        return sp.diff(expr, variable)
-    slopes = [derivative(argument, variable) for argument in expr.args]
-    if isinstance(expr, sp.Min | sp.Max):
-        rest = expr.func(*expr.args[1:])
-        leads = expr.args[0] <= rest if isinstance(expr, sp.Min) else expr.args[0] >= rest
-        return sp.Piecewise((slopes[0], leads), (derivative(rest, variable), True))
-    return sp.Add(*(slope * _partial(expr, index) for index, slope in enumerate(slopes) if slope != 0))
-
-
-def _partial(expr: sp.Expr, index: int) -> sp.Expr:
-    if expr.is_Add:
-        return sp.S.One
-    if expr.is_Mul:
-        return sp.Mul(*expr.args[:index], *expr.args[index + 1 :])
-    if expr.is_Pow:
-        return expr * sp.log(expr.base) if index else expr.exp * expr.base ** (expr.exp - 1)
-    if isinstance(expr, sp.Abs):
-        return sp.Piecewise((1, expr.args[0] >= 0), (-1, True))
-    if isinstance(expr, Remainder):
-        return -sp.floor(expr.args[0] / expr.args[1]) if index else sp.S.One
-    return expr.fdiff(index + 1)
-
-
-def _substituted(expr: sp.Basic, values: dict[sp.Expr, sp.Expr]) -> sp.Basic:
-    """Like xreplace, but it notices 1/0 where sympy would let a zero factor swallow it, as in x*log(K/x)."""
-    if expr in values or expr.is_Atom or not expr.has(*values):
-        return values.get(expr, expr)
-    if isinstance(expr, sp.Piecewise):
-        cases = []
-        for value, condition in expr.args:
-            holds = _substituted(condition, values)
-            cases += [(_substituted(value, values), holds)] if holds != sp.false else []
-            if holds == sp.true:
-                break
-        return sp.Piecewise(*cases)
-    result = expr.func(*(_substituted(argument, values) for argument in expr.args))
-    if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-        raise ZeroDivisionError
-    return result
-
-
-def without(expr: sp.Expr, absent: frozenset[sp.Symbol], value: sp.Expr = sp.S.Zero) -> sp.Expr:
-    """`expr` with the absent states, now and in the past, at `value`."""
-    zeros = dict.fromkeys([*absent, *(term for term in expr.atoms(Delayed) if term.args[0] in absent)], value)
-    try:
-        result = _substituted(expr, zeros)
-    except (TypeError, ValueError, ZeroDivisionError):
-        return sp.nan
-    # An exponent that is a sum of parameters, as in a Hill function, is taken to be positive.
-    powers = [p for p in result.atoms(sp.Pow) if p.base == 0 and all(n > 0 for n in p.exp.atoms(sp.Number))]
-    return result.xreplace(dict.fromkeys(powers, sp.S.Zero))
 
 
 @lru_cache(maxsize=1024)
@@ -82,13 +23,26 @@ def jacobian(system: System, expressions: tuple[sp.Expr, ...]) -> sp.ImmutableMa
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The linearisation of some states on a face. Matrix columns are `states`, then `delayed`."""
+    """The linearisation of some states on a face. Matrix columns are `states`, then `delayed`.
+
+    For absent states the matrices are limits from inside, and may depend on the proportions of those states.
+    """
 
     system: System
     states: tuple[int, ...]
     delayed: tuple[int, ...]  # indices into system.delayed
     rates: sp.ImmutableMatrix
     pulses: tuple[sp.ImmutableMatrix, ...]
+    is_linear: bool  # whether the matrices are free of those proportions
+    by_limit: bool  # whether putting in zero was not enough
+    held: Face  # absent states that were set to zero before the limit was taken
+
+    @cached_property
+    def variables(self) -> sp.ImmutableMatrix:
+        system = self.system
+        return sp.ImmutableMatrix(
+            [*(system.states[i] for i in self.states), *(system.delayed[i] for i in self.delayed)]
+        )
 
     @cached_property
     def is_constant(self) -> bool:
@@ -99,39 +53,67 @@ class Block:
         return any(pulse != sp.eye(*pulse.shape) for pulse in self.pulses)
 
 
+def _jacobians(system: System, held: Face) -> list[sp.ImmutableMatrix]:
+    cut = restricted(system, held)
+    return [jacobian(system, row) for row in (cut.rates, *(pulse.values for pulse in cut.pulses))]
+
+
 @lru_cache(maxsize=1024)
-def _matrices(system: System, face: frozenset[int]) -> list[sp.ImmutableMatrix]:
-    absent = frozenset(system.states[index] for index in face)
-    rows = [system.rates, *(pulse.values for pulse in system.pulses)]
-    return [jacobian(system, row).applyfunc(lambda entry: without(entry, absent) if face else entry) for row in rows]
+def _matrices(system: System, face: Face, held: Face) -> list[sp.ImmutableMatrix]:
+    """The Jacobians on the face, without the entries between a present state and an absent one."""
+    if not face:
+        return _jacobians(system, held)
+    absent, owners = absent_symbols(system, face), [*range(len(system.states)), *system.lagged_states]
+    limits, parameters = [], frozenset(system.parameters)
+    for rare, own in zip(_jacobians(system, held), _jacobians(system, face), strict=True):
+        entries = {(row, column): own[row, column] for row, column in own.todok() if row not in face}
+        for (row, column), entry in rare.todok().items():
+            if row in face and owners[column] in face:
+                entries[row, column] = limit_from_inside(entry, absent & entry.free_symbols, parameters)
+        limits.append(sp.ImmutableMatrix(*rare.shape, lambda row, column, e=entries: e.get((row, column), 0)))
+    return limits
 
 
 @lru_cache(maxsize=4096)
-def block_of(system: System, face: frozenset[int], states: tuple[int, ...]) -> Block:
-    matrices, size = _matrices(system, face), len(system.states)
+def block_of(system: System, face: Face, states: tuple[int, ...], held: Face = frozenset()) -> Block:
+    matrices, size = _matrices(system, face, held), len(system.states)
     delayed = tuple(
         term
         for term, state in enumerate(system.lagged_states)
         if state in states and any(matrix[row, size + term] != 0 for matrix in matrices for row in states)
     )
     columns = [*states, *(size + term for term in delayed)]
-    rates, *pulses = (matrix.extract(list(states), columns) for matrix in matrices)
-    return Block(system, states, delayed, rates, tuple(pulses))
+    parts = [matrix.extract(list(states), columns) for matrix in matrices]
+    absent = absent_symbols(system, face)
+    rows = [entry for matrix in _jacobians(system, held) for row in face & set(states) for entry in matrix.row(row)]
+    is_linear, by_limit = not any(part.has(*absent) for part in parts), any(needs_limit(e, absent) for e in rows)
+    return Block(system, states, delayed, parts[0], tuple(parts[1:]), is_linear, by_limit, held)
 
 
 @lru_cache(maxsize=1024)
-def blocks(system: System, face: frozenset[int]) -> tuple[Block, ...]:
-    """The diagonal blocks of the linearisation in triangular form. Their multipliers are all of the system's."""
+def blocks(system: System, face: Face, held: Face = frozenset()) -> tuple[Block, ...]:
+    """The diagonal blocks of the linearisation in triangular form, each after those that it depends on.
+
+    Their multipliers are all of the system's, but for those of the states that are `held` at zero.
+    """
     size = len(system.states)
     owners = [*range(size), *system.lagged_states]
-    edges = {
-        (row, owners[column])
-        for matrix in _matrices(system, face)
-        for row, column in matrix.todok()
-        if (row in face) == (owners[column] in face)
-    }
-    groups = sp.utilities.iterables.strongly_connected_components((list(range(size)), sorted(edges)))
-    return tuple(block_of(system, face, tuple(sorted(group))) for group in groups)
+    entries = [
+        (row, owners[column], entry)
+        for matrix in _matrices(system, face, held)
+        for (row, column), entry in matrix.todok().items()
+    ]
+    edges = {(row, column) for row, column, _ in entries}
+    shaping = [(r, c, other) for r, c, entry in entries for other in face if entry.has(system.states[other])]
+    edges |= {(row, other) for row, _, other in shaping}
+    while True:
+        groups = sp.utilities.iterables.strongly_connected_components((sorted(set(range(size)) - held), sorted(edges)))
+        group_of = {state: index for index, group in enumerate(groups) for state in group}
+        # A block whose own entries depend on the share of another invader cannot be treated without it.
+        joins = {(other, row) for row, column, other in shaping if group_of[row] == group_of[column] != group_of[other]}
+        if not joins:
+            return tuple(block_of(system, face, tuple(sorted(group)), held) for group in groups)
+        edges |= joins
 
 
 @lru_cache(maxsize=64)

@@ -12,11 +12,12 @@ from symbolic import limits
 from symbolic.budget import OutOfTime, within
 from symbolic.errors import InputError
 from symbolic.parameters import Parameter, constant
+from symbolic.printing.text import as_text
 from symbolic.reading import names
 from symbolic.reading.builder import Builder
 from symbolic.reading.places import Places
 from symbolic.reading.schema import Schema, Tables, value_text
-from symbolic.reading.scope import Scope
+from symbolic.reading.scope import Scope, pi_spellings
 from symbolic.system import System
 
 if TYPE_CHECKING:
@@ -134,7 +135,12 @@ class Model:
         return copy.deepcopy(self._tables)
 
     def scope(self, expand: bool = True) -> Scope:
-        return Scope(self.parameters, self.states, self.definitions, self.definitions.__getitem__ if expand else None)
+        definition = self.definitions.__getitem__ if expand else None
+        return Scope(self.parameters, self.states, self.definitions, definition, spelled=pi_spellings(self._tables))
+
+    def text_of(self, expr: sp.Basic) -> str:
+        """In a form that reads back the same in this model, which may have a pi of its own."""
+        return as_text(expr, [*self.parameters, *self.states, *self.definitions])
 
     def indices(self, states: Names) -> frozenset[int]:
         with self.places.at():
@@ -164,7 +170,9 @@ class Model:
                 else:
                     initial[sp.Symbol(name)] = constant(text)
                     entries = tables.setdefault("initial", {})
-                    entries[names.find(name, entries) or name] = text
+                    entries[names.find(name, entries) or name] = (
+                        self.text_of(constant(text)) if constant(text).has(sp.pi) else text
+                    )
             except InputError as error:
                 raise self.places.error((), f"cannot set {written} to {str(value)[:60]}: {error}") from None
         model = Model.__new__(Model)

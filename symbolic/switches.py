@@ -8,9 +8,6 @@ import sympy as sp
 
 from symbolic.atoms import Remainder, t
 
-# A time inside the current smooth stretch. Conditions on time read it, so that both ends of a step see one branch.
-inside = sp.Dummy("inside")
-
 
 @dataclass(frozen=True)
 class Switch:
@@ -51,10 +48,3 @@ def time_switches(expressions: Iterable[sp.Expr], states: Iterable[sp.Symbol]) -
 
 def state_switches(expressions: Iterable[sp.Expr], states: Iterable[sp.Symbol]) -> list[Switch]:
     return [switch for switch in switches_in(expressions) if switch.level.has(*states)]
-
-
-def frozen(expr: sp.Expr, states: Iterable[sp.Symbol]) -> sp.Expr:
-    """`expr` with each jump in time decided at `inside` instead of at t."""
-    expr = expr.replace(Remainder, lambda value, modulus: value - modulus * sp.floor(value / modulus))
-    jumps = [node for node in expr.atoms(sp.Rel, sp.floor) if node.has(t) and not node.has(*states)]
-    return expr.xreplace({node: node.xreplace({t: inside}) for node in jumps})

@@ -10,10 +10,9 @@ from numeric.compiled.tableau import STAGES
 from numeric.compiled.terms import Terms
 from symbolic.atoms import Delayed, t
 from symbolic.codegen.source import DoubleSource
-from symbolic.linearisation import derivative
-from symbolic.switches import inside
+from symbolic.derivatives import derivative
 
-_NAMES = {t: "t", inside: "inside", sp.pi: "PI"}
+_NAMES = {t: "t", sp.pi: "PI"}
 
 
 class _KernelText(DoubleSource):
@@ -26,7 +25,9 @@ def block(head: str, lines: Iterable[str]) -> str:
 
 
 class Assignments:
-    """Past the parameters, the work array holds the constants and then the tables of sines and cosines."""
+    """Past the parameters, the work array holds the constants, the decisions in force, the directory of their
+    tables, and the sines and cosines of a step.
+    """
 
     def __init__(self, terms: Terms, layout: Layout, varied: frozenset[str]) -> None:
         """`varied` names the parameters that may differ between lanes."""
@@ -34,13 +35,17 @@ class Assignments:
         self.stored = [*self.system.parameters, *terms.constants.values()]
         by_lane = {symbol for symbol in self.system.parameters if symbol.name in varied}
         by_lane |= {symbol for expr, symbol in terms.constants.items() if expr.free_symbols & by_lane}
-        self._uniform = {t, inside, *terms.waves.values(), *self.stored} - by_lane
+        self._uniform = {t, *terms.decisions, *terms.waves.values(), *self.stored} - by_lane
         cells = {symbol: f"w[{layout.parameters + index * layout.lanes}]" for index, symbol in enumerate(self.stored)}
-        self._first_lane = _KernelText(_NAMES | cells)
-        angles = [wave.args[0] for wave in terms.waves if isinstance(wave, sp.sin | sp.cos)]
-        steady = [angle for angle in dict.fromkeys(angles) if not derivative(angle, t).has(t) and not angle.has(inside)]
-        steady = [angle for angle in steady if angle.is_polynomial(t)]
         start = layout.parameters + len(self.stored) * layout.lanes
+        self.slots = {symbol: start + index for index, symbol in enumerate(terms.decisions)}
+        self._names = _NAMES | {symbol: f"w[{slot}]" for symbol, slot in self.slots.items()}
+        self.directory = start + len(self.slots)
+        self._first_lane = _KernelText(self._names | cells)
+        angles = [wave.args[0] for wave in terms.waves if isinstance(wave, sp.sin | sp.cos)]
+        steady = [angle for angle in dict.fromkeys(angles) if not derivative(angle, t).has(t)]
+        steady = [angle for angle in steady if angle.is_polynomial(t)]
+        start = self.directory + 2 * len(terms.frozen)
         self._tables = {angle: start + 2 * STAGES * index for index, angle in enumerate(steady)}
         self.length = start + 2 * STAGES * len(steady)
 
@@ -71,13 +76,18 @@ class Assignments:
         return expr.func(*(self._hoist(part, hoisted) for part in parts)) if parts else expr
 
     def __call__(
-        self, targets: Sequence[str], values: Sequence[sp.Expr], stage: str = "0", at_start: bool = False
+        self,
+        targets: Sequence[str],
+        values: Sequence[sp.Expr],
+        stage: str = "0",
+        at_start: bool = False,
+        share_terms: bool = True,
     ) -> list[str]:
         """Set `targets` from the delayed values of `stage` and the trial state, or the state at the start."""
         system, at = self.system, self.at
         used = set().union(*(value.free_symbols for value in values))
         waves = {symbol: wave for wave, symbol in self.terms.waves.items() if symbol in used}
-        names = _NAMES | {symbol: f"u{index}" for index, symbol in enumerate(waves)}
+        names = self._names | {symbol: f"u{index}" for index, symbol in enumerate(waves)}
         names |= {symbol: self.cell(at.parameters, index) for index, symbol in enumerate(self.stored)}
         hoisted: dict[sp.Expr, sp.Symbol] = {}
         values = [self._hoist(value, hoisted) for value in values] if at.lanes > 1 else values
@@ -97,7 +107,7 @@ class Assignments:
                 lines.append(f"z{j} = {self.cell(at.delayed, j, f'{stage} * {at.terms * at.lanes} + ')}")
                 lines.append(f"z{j} = y{state} if now{j} else z{j}")
         common = []
-        if not at_start and not any(value.has(sp.Piecewise) for value in values):
+        if share_terms and not at_start and not any(value.has(sp.Piecewise) for value in values):
             common, values = sp.cse([v.xreplace(lagged) for v in values], sp.numbered_symbols("common "), order="none")
         names |= {symbol: f"c{index}" for index, (symbol, _) in enumerate(common)}
         source = _KernelText(names)

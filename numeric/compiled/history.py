@@ -1,6 +1,6 @@
 """Compiled access to the past. A piece is a row [start, length, dense coefficients] for one step."""
 
-from numeric.compiled.layout import COEFFICIENTS, CURSORS, HISTORY, PAST_TIME, PIECES, STEP, TIME, Layout
+from numeric.compiled.layout import COEFFICIENTS, CURSORS, HISTORY, PAST_TIME, PIECES, PIECES_FROM, STEP, TIME, Layout
 from numeric.compiled.machine import Pointer, call, inlined, inner
 from numeric.compiled.tableau import C
 
@@ -49,7 +49,7 @@ def look_back(
             time = t + C[stage] * h - lag
             probe = min(max(time, earliest), latest)
             target = at.delayed + (stage * at.terms + term) * at.lanes
-            if probe < 0.0:
+            if probe < w[PIECES_FROM]:
                 if at.has_history:
                     w[PAST_TIME] = probe
                     call(kernel, HISTORY, w)

@@ -32,7 +32,7 @@ def advance(kernel, work, offsets, counts, history, lagged, phases, pulses, once
 
 @cache
 def stepping_loop() -> Callable[..., int]:
-    parts = ("layout", "machine", "history", "statistics", "stepping", "tableau")
+    parts = ("layout", "machine", "history", "state_switches", "statistics", "stepping", "tableau")
     digest = hashlib.sha256()
     for part in parts:
         module = import_module(f"{__package__}.{part}")
@@ -47,7 +47,8 @@ class Kernel:
     address: int
     call: Callable[[int, int], None]  # (operation, address of the work array)
     layout: Layout
-    length: int  # of the work array
+    length: int  # of the work array, without the tables of decisions
+    directory: int  # of those tables
 
 
 @lru_cache(maxsize=256)
@@ -58,7 +59,9 @@ def terms_of(system: System) -> Terms:
 @lru_cache(maxsize=256)
 def kernel_for(system: System, lanes: int, varied: frozenset[str]) -> Kernel:
     """`varied` names the parameters that may differ between lanes."""
-    layout = layout_for(len(system.states), len(system.delayed), lanes, any(e is not None for e in system.history))
-    source = KernelSource(terms_of(system), layout, varied)
+    terms, has_history = terms_of(system), any(expr is not None for expr in system.history)
+    layout = layout_for(len(system.states), len(system.delayed), lanes, has_history, len(terms.levels))
+    source = KernelSource(terms, layout, varied)
     address = disk.load(source.text()).kernel.address
-    return Kernel(address, ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)(address), layout, source.length)
+    function = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)(address)
+    return Kernel(address, function, layout, source.length, source.directory)

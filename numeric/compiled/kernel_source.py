@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
+from numeric.compiled import decision_tables, tableau, waves
 from numeric.compiled import layout as slots
-from numeric.compiled import tableau, waves
 from numeric.compiled.assignments import Assignments, block
 from numeric.compiled.layout import Layout
 from numeric.compiled.terms import Terms, magnitude
-from symbolic.switches import frozen
 
 # Contraction into fused multiply-adds is the only liberty taken: other fast-math flags would hide a NaN.
 _HEADER = """from math import cos, cosh, exp, log, nan, sin, sinh, sqrt, tan, tanh
@@ -30,12 +29,14 @@ class KernelSource:
         self.terms, self.system, self.at = terms, terms.system, layout
         self._assign = Assignments(terms, layout, varied)
         self._cell, self.length = self._assign.cell, self._assign.length
+        self.directory = self._assign.directory
 
     def text(self) -> str:
         nodes = sum(sp.count_ops(rate) for rate in self.terms.rates)
         operations = {
             slots.PREPARE: self._prepare(),
             slots.START: [
+                *self._decide(decision_tables.RATES, "t + 0.5 * h"),
                 *self._assign.tabulation(),
                 *self._copy(self.at.trial, self.at.state, self.at.size),
                 self._slope_call(0),
@@ -44,13 +45,16 @@ class KernelSource:
             slots.DENSE: self._dense(),
             slots.COMMIT: self._commit(),
             slots.HISTORY: self._history(),
+            slots.LEVELS: self._levels(),
         }
-        operations |= {slots.PULSE + index: self._pulse(pulse.values) for index, pulse in enumerate(self.system.pulses)}
-        body = [f"t, h = w[{slots.TIME}], w[{slots.STEP}]", "inside = t + 0.5 * h"]
+        operations |= {slots.PULSE + index: self._pulse(index) for index in range(len(self.system.pulses))}
+        body = [f"t, h = w[{slots.TIME}], w[{slots.STEP}]"]
         body += [block(f"if operation == {code}:", [*lines, "return"]) for code, lines in operations.items()]
-        slope = f"@njit(forceinline={nodes < _INLINE_NODES}, **INNER)\ndef slope(w, stage, t, inside):"
+        slope = f"@njit(forceinline={nodes < _INLINE_NODES}, **INNER)\ndef slope(w, stage, t):"
         kernel = f"@cfunc({_SIGNATURE}, cache=CACHE, **OPTIONS)\ndef kernel(operation, w):"
-        return "\n\n".join([_HEADER, waves.SOURCE, block(slope, self._slope()), block(kernel, body), ""])
+        return "\n\n".join(
+            [_HEADER, waves.SOURCE, decision_tables.SOURCE, block(slope, self._slope()), block(kernel, body), ""]
+        )
 
     def _each(self, lines: Sequence[str], count: int | None = None) -> list[str]:
         return [block(f"for i in range({count or self.at.size}):", lines)]
@@ -72,7 +76,7 @@ class KernelSource:
 
     def _slope_call(self, stage: int) -> str:
         # As a variable, so that numba compiles `slope` once and not for each literal.
-        return f"slope(w, int64({stage}), t + {float(tableau.C[stage])!r} * h, inside)"
+        return f"slope(w, int64({stage}), t + {float(tableau.C[stage])!r} * h)"
 
     def _slope_of(self, stage: int) -> str:
         return f"w[{self.at.slopes + stage * self.at.row} + i]"
@@ -154,14 +158,34 @@ class KernelSource:
         ]
         return self._each(lines) + self._copy(at.slopes, at.slopes + tableau.END * at.row, at.row)
 
+    def _decide(self, table: int, time: str) -> list[str]:
+        """Put in force the decisions that one table has for `time`."""
+        symbols = self.terms.frozen[table].symbols
+        if not symbols:
+            return []
+        entry, slot = self.directory + 2 * table, self._assign.slots[symbols[0]]
+        return [f"decide(w, int64({entry}), {time}, int64({slot}), int64({len(symbols)}))"]
+
+    def _levels(self) -> list[str]:
+        values = [*self.terms.levels, *self.terms.level_sizes]
+        if not values:
+            return []
+        shift = f"sample * {len(values) * self.at.lanes} + "
+        targets = [self._cell(self.at.levels, index, shift) for index in range(len(values))]
+        place = f"sample, stage, t = int64(w[{slots.SAMPLE}]), int64(w[{slots.STAGE}]), t + h * w[{slots.SHARE}]"
+        return [place, *self._assign(targets, values, "stage", share_terms=False)]
+
     def _history(self) -> list[str]:
-        given = {index: frozen(e, ()) for index, e in enumerate(self.system.history) if e is not None}
+        given = [index for index, expr in enumerate(self.system.history) if expr is not None]
         if not given:
             return []
-        lines = [f"t = inside = w[{slots.PAST_TIME}]"]
-        return lines + self._assign([self._cell(self.at.past, index) for index in given], list(given.values()))
+        targets = [self._cell(self.at.past, index) for index in given]
+        lines = [f"t = w[{slots.PAST_TIME}]", *self._decide(decision_tables.HISTORY, "t")]
+        return lines + self._assign(targets, self.terms.frozen[decision_tables.HISTORY].expressions)
 
-    def _pulse(self, values: Sequence[sp.Expr]) -> list[str]:
+    def _pulse(self, pulse: int) -> list[str]:
+        table = decision_tables.FIRST_PULSE + pulse
+        values = self.terms.frozen[table].expressions
         changed = {i: value for i, value in enumerate(values) if value != self.system.states[i]}
         targets = [self._cell(self.at.trial, index) for index in changed]
-        return self._assign(targets, list(changed.values()))
+        return self._decide(table, "t") + self._assign(targets, list(changed.values()))

@@ -7,10 +7,11 @@ import numpy as np
 
 from numeric import failures
 from numeric.compiled import layout as s
-from numeric.compiled.kernel import kernel_for, stepping_loop
+from numeric.compiled.decision_tables import DecisionTables
+from numeric.compiled.kernel import kernel_for, stepping_loop, terms_of
 from numeric.compiled.trajectory import Pieces
 from numeric.instance import Instance
-from numeric.schedule import Schedule, schedule_for
+from numeric.schedule import schedule_for
 from symbolic.errors import NoAnswer
 from symbolic.system import System
 
@@ -20,32 +21,31 @@ MOST_HISTORY_BYTES = 1_000_000_000
 _NO_STROBE = np.empty((0, 0))
 
 
+def _aligned(length: int) -> np.ndarray:
+    """Vector loads are fastest from the start of a cache line."""
+    padded = np.zeros(length + 8)
+    start = -padded.ctypes.data % 64 // 8
+    return padded[start : start + length]
+
+
 class Run:
     """Each instance takes one lane. All are of one model, have the same schedule, and share one step."""
 
     def __init__(
-        self,
-        instances: Sequence[Instance],
-        rtol: float,
-        horizon: float,
-        system: System | None = None,
-        schedule: Schedule | None = None,
+        self, instances: Sequence[Instance], rtol: float, horizon: float, system: System | None = None
     ) -> None:
-        """`horizon` is the latest time that will be asked for; `system` replaces the instances' own."""
-        self.system = system or instances[0].system
-        self.schedule = schedule or schedule_for(instances[0], horizon)
-        failures.check_run_length(horizon, self.schedule.period, len(self.schedule.phases))
+        """`horizon` is the latest time that is likely to be asked for; `system` replaces the instances' own."""
+        self.instance, self.system, self._horizon = instances[0], system or instances[0].system, horizon
+        self.schedule = schedule_for(self.instance, self.system, horizon)
+        self._terms = terms_of(self.system)
+        self._tables: DecisionTables | None = None
         varied = frozenset(name for instance in instances for name in instance.overrides if len(instances) > 1)
         self.kernel = kernel_for(self.system, len(instances), varied)
         at = self.at = self.kernel.layout
         self._loop, self._offsets = stepping_loop(), np.array(at, dtype=np.int64)
-        padded = np.zeros(self.kernel.length + 8)
-        start = -padded.ctypes.data % 64 // 8  # Vector loads are fastest from the start of a cache line.
-        w = self.work = padded[start : start + self.kernel.length]
+        w = self.work = _aligned(self.kernel.length)
         w[s.RTOL], w[s.PERIOD], w[s.SLACK] = rtol, self.schedule.period, self.schedule.slack
-        # Error control cannot see a feature of the forcing that falls between the stages of a long step.
-        w[s.LONGEST_STEP] = min(self.schedule.period / 4, horizon / 100 if instances[0].period is None else math.inf)
-        w[s.LONGEST_STEP] = w[s.LONGEST_STEP] if self.system.depends_on_time else math.inf
+        w[s.LONGEST_STEP] = self.schedule.longest_step
         values = np.array([instance.values for instance in instances]).T.ravel()
         w[at.parameters : at.parameters + len(values)] = values
         w[at.lags : at.lags + at.terms] = instances[0].lags_of(self.system)
@@ -76,7 +76,7 @@ class Run:
     def start(self, state: np.ndarray) -> "Run":
         """Go back to t = 0. `state` is (states, lanes), or (states,) for one lane."""
         at, w, flat = self.at, self.work, state.ravel()
-        w[s.TIME] = w[s.NEXT_STEP] = 0.0
+        w[s.TIME] = w[s.NEXT_STEP] = w[s.PIECES_FROM] = 0.0
         w[at.state : at.state + at.size] = w[at.past : at.past + at.size] = flat
         w[at.negative_since : at.lowest] = math.inf
         sizes = [size for size in map(abs, flat.tolist()) if size]
@@ -84,6 +84,12 @@ class Run:
         self.counters[:] = 0
         self.counters[s.FRESH] = 1
         self._kept_from, self._initial_size = math.inf, max(sizes, default=1.0)
+        return self
+
+    def with_past(self, past: Pieces) -> "Run":
+        """After `start`: delayed terms read `past` for the history. It need cover only the times they ask for."""
+        self._history = np.concatenate([past.rows, np.empty((64, past.rows.shape[1]))])
+        self.counters[s.PIECES], self.work[s.PIECES_FROM] = len(past.rows), -math.inf
         return self
 
     def record(self) -> "Run":
@@ -118,6 +124,29 @@ class Run:
 
     def advance(self, until: float, most_steps: int | None = None) -> "Run":
         """Continue to `until`. With `most_steps`, the total since the start, fail rather than take more."""
+        if until > self.schedule.horizon:
+            self._horizon = 2 * until
+            self.schedule = schedule_for(self.instance, self.system, self._horizon)
+            self.counters[s.ONCE] = self.schedule.once.searchsorted(self.time, side="right")
+        while (end := self._decided_until(until)) < until:
+            self._advance(end, most_steps)
+            self._tables = None
+        return self._advance(until, most_steps)
+
+    def _decided_until(self, until: float) -> float:
+        """See that the tables of decisions cover the present, and return how far they reach."""
+        terms, tables = self._terms, self._tables
+        if not terms.decisions:
+            return math.inf
+        if tables is None or not tables.start <= self.time <= tables.end:
+            tables = self._tables = DecisionTables(self.instance, terms, self.time, max(until, self._horizon))
+            directory, data = tables.packed(self.kernel.length)
+            old, self.work = self.work[: self.kernel.length], _aligned(self.kernel.length + len(data))
+            self.work[:] = np.concatenate([old, data])
+            self.work[self.kernel.directory :][: len(directory)] = directory
+        return tables.end
+
+    def _advance(self, until: float, most_steps: int | None) -> "Run":
         self.work[s.UNTIL], plan = until, self.schedule
         mark = self.time, self.steps
         while True:
@@ -172,6 +201,14 @@ class Run:
         growing = not self.state.flat[size.argmax()] * np.sign(slopes[0, size.argmax()]) < 0
         if growing and size.max() > (1e3 if status == s.COLLAPSED else 1e30) * self._initial_size:
             return failures.blow_up(self.time, name(size), self.state.flat[size.argmax()])
+        branches = self.work[self.at.slopes :][: 13 * self.at.row].reshape(13, -1)[:, self.at.size :]
+        undefined = not np.isfinite(slopes).all()
+        if undefined or (branches == branches[0]).all():
+            drained = failures.drained(self.time, self.state.ravel(), slopes[0])
+            if drained is not None:
+                return failures.ran_out(self.time, self.system.names[drained // self.at.lanes])
+        elif self.work[s.STEP] < 1e-6 * self.time:
+            return failures.sliding(self.time, self.work[s.STEP])
         for stage in ~np.isfinite(slopes):
             if stage.any() and status == s.COLLAPSED:
                 return failures.not_finite(self.time, name(stage))

@@ -8,6 +8,7 @@ from numeric.compiled import layout as s
 from numeric.compiled.history import look_back
 from numeric.compiled.layout import Layout
 from numeric.compiled.machine import Pointer, call, inlined, inner, pointer
+from numeric.compiled.state_switches import first_crossing
 from numeric.compiled.statistics import accumulate
 from numeric.compiled.tableau import STAGES
 
@@ -89,7 +90,7 @@ def run_to(
             shortest = min(shortest, w[at.lags + term])
     delayed = shortest < math.inf
     keep, fixed = delayed or counters[s.KEEP] != 0, w[s.FIXED_STEP]
-    growth = 2.0
+    growth, aim = 2.0, 0.0  # `aim` is the length of a step that should end on a switch of the state.
     while target - w[s.TIME] > slack:
         t = w[s.TIME]
         if counters[s.STEPS] >= last_step:
@@ -109,7 +110,9 @@ def run_to(
             wanted = shortest  # Several plain steps cost less than one that must be repeated.
         count = np.ceil((target - t) / wanted - 0.02)
         end = target if count <= 1.0 else t + (target - t) / count
-        h = w[s.STEP] = end - t
+        end = t + aim if aim > 0.0 else end
+        h, aim = end - t, 0.0
+        w[s.STEP] = h
         counters[s.STEPS] += 1
         short = h > shortest + 2 * slack
         if short:
@@ -121,11 +124,20 @@ def run_to(
                 )
             call(kernel, s.ADVANCE, w)
         error = w[s.ERROR]
-        if (error <= 1.0 or fixed > 0.0) and (keep or counters[s.WATCH]):
+        if (error <= 1.0 or fixed > 0.0) and (keep or counters[s.WATCH] or at.switches):
             if not short:
                 call(kernel, s.DENSE, w)
             if dense_output_rings(w, at):
                 error = 30.0
+            elif at.switches and h > 16 * EPS * t + 1e-100:
+                if delayed:
+                    look_back(
+                        kernel, w, at, counters, pieces, lagged, np.int64(0), np.int64(1), 2 * slack, np.bool_(False)
+                    )
+                share = first_crossing(kernel, w, at)
+                if share <= 1.0:
+                    aim = max(h * min(share, 0.999), 8 * EPS * t + 1e-101)
+                    continue
         factor = 0.85 / math.sqrt(math.sqrt(math.sqrt(math.sqrt(error))))
         if not (error <= 1.0 or fixed > 0.0):
             if h > 4 * EPS * t + 1e-250:

@@ -2,8 +2,10 @@
 
 import sympy as sp
 
+from numeric.forcing import histories
 from symbolic.atoms import t
-from symbolic.switches import frozen, inside, state_switches
+from symbolic.forcing.decisions import frozen
+from symbolic.switches import state_switches
 from symbolic.system import System
 
 
@@ -23,11 +25,19 @@ class Terms:
         self.waves: dict[sp.Expr, sp.Symbol] = {}
         self._hoisted: dict[sp.Basic, sp.Basic] = {term: term for term in system.delayed}
         self._fixed = set(system.parameters)
-        self.rates = [self._prepared(rate) for rate in system.rates]
+        # The rates, the history and each pulse, in the order of the tables of decisions.
+        rows = [system.rates, histories(system), *(pulse.values for pulse in system.pulses)]
+        self.frozen = [frozen(row, system.states, f"table {index} decision") for index, row in enumerate(rows)]
+        self.decisions = [symbol for parts in self.frozen for symbol in parts.symbols]
+        self.rates = [self._prepared(rate) for rate in self.frozen[0].expressions]
+        switches = state_switches(self.frozen[0].expressions, system.states)
+        # Each changes sign where its switch acts.
+        self.levels = [self._prepared(sp.sin(sp.pi * s.level) if s.integers else s.level) for s in switches]
+        self.level_sizes = [magnitude(self._prepared(switch.level)) for switch in switches]
         # One number that changes whenever a state-dependent switch does.
         sides = [
             sp.floor(switch.level) if switch.integers else sp.Piecewise((1, switch.level > 0), (0, True))
-            for switch in state_switches(system.rates, system.states)
+            for switch in switches
         ]
         weights = (sp.Rational(round(1000 * (index + 2) ** 0.5)) for index in range(len(sides)))
         self.branch = self._prepared(sp.Add(*(weight * side for weight, side in zip(weights, sides, strict=True))))
@@ -39,14 +49,13 @@ class Terms:
         return set().union(*(wave.xreplace(sources).free_symbols for wave in self.waves)) & set(self.system.parameters)
 
     def _prepared(self, expr: sp.Expr) -> sp.Expr:
-        expr = frozen(expr, self.system.states)
         return self._hoist(expr.replace(lambda node: isinstance(node, sp.sin | sp.cos), self._without_phase))
 
     def _without_phase(self, wave: sp.Expr) -> sp.Expr:
         """sin(w t + phase) by sin(w t) and cos(w t), which terms and lanes with other phases then share."""
         if not wave.has(t) or wave.has(*self.system.states):
             return wave
-        phase, angle = sp.expand_mul(wave.args[0]).as_independent(t, inside, as_Add=True)
+        phase, angle = sp.expand_mul(wave.args[0]).as_independent(t, *self.decisions, as_Add=True)
         if isinstance(wave, sp.sin):
             return sp.sin(angle) * sp.cos(phase) + sp.cos(angle) * sp.sin(phase)
         return sp.cos(angle) * sp.cos(phase) - sp.sin(angle) * sp.sin(phase)

@@ -7,15 +7,17 @@ orbit's arithmetic and corrections in doubles, so each round gains about ten dig
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from numeric.orbits.gauss import accuracy
-from numeric.orbits.linear import Linearised, doubles, factorised, through_pulses
+from numeric.orbits.linear import Linearised, Solver, doubles, evaluate_matrix, factorised, through_pulses
 from numeric.orbits.mesh import Mesh
 from numeric.orbits.orbit import Orbit
-from symbolic.codegen.arithmetic import Array
+from numeric.totals import Total, pivots, totals_on
+from symbolic.codegen.arithmetic import Array, Number
 from symbolic.errors import NoAnswer
-from symbolic.faces import restricted
-from symbolic.linearisation import block_of
+from symbolic.faces import absent_symbols, on_face, restricted
+from symbolic.linearisation import block_of, jacobian
 
 
 class NotConverged(NoAnswer):
@@ -23,7 +25,45 @@ class NotConverged(NoAnswer):
         super().__init__(message)
 
 
-def _residual(orbit: Orbit) -> Array:
+def pinned_states(orbit: Orbit) -> list[tuple[Total, int]]:
+    """For each conserved total, a state whose return after a period follows from it. Its level takes that place."""
+    sizes = abs(doubles(orbit.values)).mean(axis=(0, 1))
+    return pivots(totals_on(orbit.instance, orbit.face), sorted(orbit.present, key=lambda index: -sizes[index]))
+
+
+def _stocks(orbit: Orbit, total: Total) -> tuple[sp.Expr, ...]:
+    return tuple(on_face(stock, absent_symbols(orbit.instance.system, orbit.face)) for stock in total.stocks)
+
+
+def total_excess(orbit: Orbit, total: Total) -> Number:
+    stocks = orbit.evaluate(_stocks(orbit, total), [argument[:, :-1] for argument in orbit.arguments])
+    return orbit.mesh.mean(stocks @ total.weights) - total.level
+
+
+def total_gradient(orbit: Orbit, total: Total) -> np.ndarray:
+    """Shape (pieces, m, present states): the derivative of the total's terms at each Gauss point."""
+    slopes = jacobian(orbit.instance.system, _stocks(orbit, total))[:, orbit.present]
+    return doubles(total.weights @ evaluate_matrix(orbit, slopes, orbit.arguments)[:, :-1])
+
+
+def _solver(orbit: Orbit, pinned: list[tuple[Total, int]], scale: np.ndarray) -> Solver:
+    """For the Jacobian of `_residual`, with unknowns and equations both divided by `scale`."""
+    mesh, present = orbit.mesh, orbit.present
+    matrix = Linearised(orbit, block_of(orbit.instance.system, orbit.face, tuple(present))).matrix
+    rows, columns, entries = matrix.rows, matrix.columns, matrix.entries(0.0)
+    for total, pivot in pinned:
+        index = np.arange(matrix.size).reshape(len(mesh), -1, len(present))
+        row, shares = (
+            index[-1, -1, present.index(pivot)],
+            doubles(np.outer(mesh.lengths / mesh.period, mesh.basis.weights)),
+        )
+        kept, gradient = rows != row, (shares[..., None] * total_gradient(orbit, total)).ravel()
+        rows, columns = np.append(rows[kept], np.full(len(gradient), row)), np.append(columns[kept], index[:, 1:])
+        entries = np.append(entries[kept], gradient)
+    return factorised(rows, columns, entries * scale[columns] / scale[rows], matrix.size)
+
+
+def _residual(orbit: Orbit, pinned: list[tuple[Total, int]]) -> Array:
     mesh, present = orbit.mesh, orbit.present
     rates = restricted(orbit.instance.system, orbit.face).rates
     values = orbit.values[:, :, present]
@@ -32,23 +72,24 @@ def _residual(orbit: Orbit) -> Array:
     for piece in mesh.pulses:
         ends[piece] = through_pulses(orbit, piece)[-1][1 : 1 + len(rates)]
     inner = mesh.basis.derivative @ values - mesh.lengths[:, None, None] * slopes
-    return np.concatenate([inner, (np.roll(values[:, 0], -1, axis=0) - ends[:, present])[:, None]], axis=1)
+    links = np.roll(values[:, 0], -1, axis=0) - ends[:, present]
+    for total, pivot in pinned:
+        links[-1, present.index(pivot)] = total_excess(orbit, total)
+    return np.concatenate([inner, links[:, None]], axis=1)
 
 
 def newton(orbit: Orbit, rounds: int = 14) -> Orbit:
     """Solve on the orbit's own mesh."""
     arithmetic, present = orbit.instance.arithmetic, orbit.present
-    block = block_of(orbit.instance.system, orbit.face, tuple(present))
+    pinned = pinned_states(orbit)
     positive = (orbit.values[:, :, present] > 0).all(axis=(0, 1))
     goal, size = 10.0 ** -(accuracy(arithmetic) if arithmetic.precise else 8), 1.0
     for _ in range(rounds + arithmetic.precise * arithmetic.digits // 3):
         values = orbit.values[:, :, present]
         if size > 1e-9:
             scale = np.broadcast_to(doubles(orbit.sizes)[:, None], values.shape).ravel()
-            matrix = Linearised(orbit, block).matrix
-            entries = matrix.entries(0.0) * scale[matrix.columns] / scale[matrix.rows]
-            solve = factorised(matrix.rows, matrix.columns, entries, matrix.size)
-        residual = doubles(_residual(orbit)) / scale.reshape(values.shape)
+            solve = _solver(orbit, pinned, scale)
+        residual = doubles(_residual(orbit, pinned)) / scale.reshape(values.shape)
         # One right-hand side for each state, so that `_deflated` can weigh them.
         columns = (residual[..., None] * np.eye(len(present))).reshape(len(scale), -1)
         steps = -(solve(columns) * scale[:, None]).reshape(*values.shape, -1)

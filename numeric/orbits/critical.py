@@ -1,32 +1,38 @@
 """Every value of a parameter at which an invader's growth changes sign."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from numeric.orbits.invasion import Invasion, Question
-from numeric.orbits.search import NEUTRAL, QUICK, THOROUGH, Effort
+from numeric.orbits.resident_branches import Branch, branches_over
+from numeric.orbits.search import NEUTRAL, is_near, same_state
 from symbolic.codegen.arithmetic import Arithmetic, Number
-from symbolic.errors import InputError, NoAnswer
+from symbolic.errors import NoAnswer
 from symbolic.model import Model
 
 SCAN_POINTS = 160
+NOISE = NEUTRAL / 100  # A growth per period this small has no sign.
+ROOT = 1e-4  # At a root the rate is at most this share of the rates at both ends of its bracket.
+ROOT_AT_END = 1e-9  # The same at an end of the range. An open end is drawn in by more, so it is never taken for one.
 
 
 @dataclass(frozen=True)
 class Critical:
     value: float
     invasion: Invasion
+    resident: int | None  # which of the residents at the model's values leads to it, if one does
 
 
 @dataclass(frozen=True)
 class Scan:
     found: list[Critical]
     gaps: list[tuple[float, float]]  # stretches with no resident orbit, or no multiplier
+    rivalries: list[tuple[float, float]]  # stretches with several stable resident orbits
 
 
 def default_interval(model: Model, name: str) -> tuple[float, float]:
@@ -54,81 +60,91 @@ def _grid(low: float, high: float, centre: float) -> np.ndarray:
     return np.unique(np.concatenate([even, crowded[1:-1]]))
 
 
-def critical_values(question: Question, name: str, low: float, high: float) -> Scan:
-    """Every value in [low, high] at which the invader's growth changes sign, as far as a scan can see."""
+def critical_values(question: Question, name: str, low: float, high: float, residents: Sequence[Invasion]) -> Scan:
+    """Every value in [low, high] at which the invader's growth is zero, on every resident, as far as a scan can see.
+
+    `residents` are those at the model's values.
+    """
+    centre = question.model.parameters[name].double
+    inner = _grid(low, high, centre).tolist()
+    residents = residents if low <= centre <= high or len(residents) > 1 else []
+    way_in = np.linspace(centre, min(max(centre, low), high), 17).tolist() if residents else []
+    # A point of the grid within rounding of the centre would make a step of no length.
+    grid = sorted({*way_in, *(x for x in inner if x in (low, high) or abs(x - centre) > 1e-12 * abs(centre))})
+    branches = branches_over(question, name, grid, centre, residents)
+    found: list[Critical] = []
+    for index, branch in enumerate(branches):
+        for root in _roots(branch, low, high):
+            there = branch.known[root]
+            repeated = any(
+                abs(root - other.value) <= 1e-9 * abs(root) and is_near(there.resident, other.invasion.resident)
+                for other in found
+            )
+            if not repeated and (there.resident_stable or not any(_is_stable_at(other, root) for other in branches)):
+                found.append(Critical(root, there, index if index < len(residents) else None))
+    points = sorted({x for branch in branches for x in branch.known if low <= x <= high}.union(inner))
+    covered = [any(min(branch.known) <= x <= max(branch.known) for branch in branches) for x in points]
+    rivals = [_stable_count(branches, x) > 1 for x in grid if low <= x <= high]
+    return Scan(
+        sorted(found, key=lambda critical: critical.value),
+        _stretches(points, [not known for known in covered], to_neighbours=True),
+        _stretches([x for x in grid if low <= x <= high], rivals, to_neighbours=False),
+    )
+
+
+def _is_stable_at(branch: Branch, value: float) -> bool:
+    with suppress(NoAnswer):
+        return min(branch.known) <= value <= max(branch.known) and branch.at(value).resident_stable
+    return False
+
+
+def _stable_count(branches: Sequence[Branch], value: float) -> int:
+    here = [branch.known[value] for branch in branches if value in branch.known]
+    starts = [invasion.resident.start for invasion in here if invasion.resident_stable]
+    return sum(not any(same_state(start, other) for other in starts[:index]) for index, start in enumerate(starts))
+
+
+def _stretches(points: list[float], marked: list[bool], to_neighbours: bool) -> list[tuple[float, float]]:
+    stretches = []
+    for is_marked, group in groupby(range(len(points)), marked.__getitem__):
+        indices = list(group)
+        first, last = max(indices[0] - to_neighbours, 0), min(indices[-1] + to_neighbours, len(points) - 1)
+        stretches += [(points[first], points[last])] * is_marked
+    return stretches
+
+
+def _roots(branch: Branch, low: float, high: float) -> list[float]:
+    """Each is checked: a pole or a jump changes the sign too, and a short period makes any rate small per period."""
     from scipy.optimize import brentq, minimize_scalar
 
-    known: dict[float, Invasion | None] = {}
-
-    def at(value: float, effort: Effort = QUICK) -> Invasion | None:
-        if value not in known:
-            solved = [(abs(other - value), found.resident) for other, found in known.items() if found]
-            try:
-                guesses = [min(solved, key=lambda pair: pair[0])[1]] if solved else []
-                known[value] = question.ask({name: value}, effort, guesses)
-            except (NoAnswer, InputError):
-                known[value] = None
-        return known[value]
-
     def rate(value: float) -> float:
-        if (found := at(value)) is None:
-            raise NoAnswer
-        return max(found.rate, -1e6)
+        return max(branch.at(value).rate, -1e300)
 
-    centre = question.model.parameters[name].double
-    at(min(max(centre, low), high), THOROUGH)
-    grid = _grid(low, high, centre)
-    for value in sorted(grid, key=lambda value: abs(value - centre)):
-        at(float(value))
-    for left, right in pairwise(sorted(known)):
-        _approach_edge(at, left, right)
-    points = sorted(known)
+    def inside() -> list[float]:
+        return sorted(value for value in branch.known if low <= value <= high)
+
+    points = inside()
     for before, middle, after in zip(points, points[1:], points[2:], strict=False):
         # A dip towards zero may hide two roots between neighbouring points.
-        if known[before] and known[middle] and known[after]:
-            sign = math.copysign(1.0, rate(middle))
-            least, outer = sign * rate(middle), (sign * rate(before), sign * rate(after))
-            if least < min(outer) and least < 2 * (max(outer) - least):
-                _attempt(minimize_scalar, lambda x, sign=sign: sign * rate(x), bounds=(before, after))
-    found = []
-    signed = [(x, i) for x, i in sorted(known.items()) if i is None or abs(i.per_period) > NEUTRAL / 100]
-    for (left, first), (right, second) in pairwise(signed):
-        if first and second and first.rate * second.rate < 0:
-            root = _attempt(brentq, rate, left, right, xtol=1e-300, rtol=1e-14)
-            # A jump from one resident orbit to another changes the sign without a root.
-            if root is not None and (there := at(root)) and abs(there.per_period) < 1e-7:
-                found.append(Critical(root, there))
-    for end in (low, high):
-        if (there := known[end]) and abs(there.per_period) <= NEUTRAL / 100 and len(signed) > len(known) / 2:
-            found += [Critical(end, there)]
-    return Scan(sorted(found, key=lambda critical: critical.value), _gaps(known))
-
-
-def _attempt(solver: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    try:
-        return solver(*arguments, **options)
-    except (NoAnswer, RuntimeError):
-        return None
-
-
-def _approach_edge(at: Callable[[float], Invasion | None], left: float, right: float) -> None:
-    """Where the resident stops existing, a critical value is often just inside."""
-    if (at(left) is None) == (at(right) is None):
-        return
-    inside, outside = (left, right) if at(left) else (right, left)
-    for _ in range(16):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if at(middle) else (inside, middle)
-
-
-def _gaps(known: Mapping[float, Invasion | None]) -> list[tuple[float, float]]:
-    gaps: list[tuple[float, float]] = []
-    previous_missing = False
-    for value, invasion in sorted(known.items()):
-        if invasion is None:
-            gaps.append((gaps.pop()[0] if previous_missing else value, value))
-        previous_missing = invasion is None
-    return gaps
+        sign = math.copysign(1.0, rate(middle))
+        least, outer = sign * rate(middle), (sign * rate(before), sign * rate(after))
+        if least < min(outer) and least < 2 * (max(outer) - least):
+            options = {"xatol": 1e-7 * (after - before)}
+            with suppress(NoAnswer):
+                minimize_scalar(lambda x, sign=sign: sign * rate(x), bounds=(before, after), options=options)
+    points, roots = inside(), []
+    signed = [value for value in points if abs(branch.known[value].per_period) > NOISE]
+    for left, right in pairwise(signed):
+        if (rate(left) < 0) != (rate(right) < 0):
+            with suppress(NoAnswer, RuntimeError):
+                root = brentq(lambda x: np.arcsinh(rate(x)), left, right, xtol=1e-20 * (right - left), rtol=1e-14)
+                beside, there = min(abs(rate(left)), abs(rate(right))), branch.at(root)
+                if abs(there.rate) < ROOT * beside or abs(there.per_period) < NOISE / 100:
+                    roots.append(root)
+    for end, neighbour in zip((low, high), (signed[0], signed[-1]), strict=True) if len(signed) > 2 else ():
+        if end in points and end not in signed and abs(rate(end)) <= ROOT_AT_END * abs(rate(neighbour)):
+            roots.append(end)
+    return roots
 
 
 def precise_critical_value(question: Question, name: str, critical: Critical, arithmetic: Arithmetic) -> Number:
@@ -145,6 +161,8 @@ def precise_critical_value(question: Question, name: str, critical: Critical, ar
         step = new_rate * (new - old) / (new_rate - old_rate)
         # The next error is about the product of this step and the last.
         if abs(step * (new - old)) < 1e4 * arithmetic.eps * size**2 or abs(step) < 1e6 * arithmetic.eps * size:
-            return new - step
+            if abs(new - critical.value) < 1e-6 * size:
+                return new - step
+            break
         old, old_rate, new = new, new_rate, new - step
     raise NoAnswer(f"the critical value of {name} near {critical.value:.9g} did not settle. Leave out digits.")

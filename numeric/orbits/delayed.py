@@ -15,6 +15,7 @@ import numpy as np
 from numeric.orbits.collocation import NotConverged
 from numeric.orbits.gauss import accuracy
 from numeric.orbits.linear import Linearised, doubles, factorised
+from numeric.orbits.modes import Mode
 from symbolic.codegen.arithmetic import Array, Number
 from symbolic.errors import NoAnswer
 
@@ -25,14 +26,9 @@ LARGEST_DENSE = 2_500
 def _newton(problem: Linearised, shift: complex, p: np.ndarray) -> tuple[Number, Array]:
     """From afar: Newton's method on p and the shift together, with the size of p held fixed."""
     matrix, period = problem.matrix, float(problem.mesh.period)
-    size, border = matrix.size, np.arange(matrix.size)
-    rows = np.concatenate([matrix.rows, border, np.full(size, size)])
-    columns = np.concatenate([matrix.columns, np.full(size, size), border])
     for _ in range(25):
         p = p / abs(p).max()
-        entries, slope = matrix.entries(shift), matrix.times(matrix.slopes(shift), p)
-        solve = factorised(rows, columns, np.concatenate([entries, slope, p.conj() / size]), size + 1)
-        step = solve(np.append(-matrix.times(entries, p), 0))
+        step = matrix.bordered(shift, p)(np.append(-matrix.times(matrix.entries(shift), p), 0))
         shift, p = shift + step[-1].item(), p + step[:-1]
         if abs(step[-1]) * period < 1e-7 and abs(step[:-1]).max() < 1e-5:
             return _inverse_iteration(problem, shift, p) if problem.orbit.instance.arithmetic.precise else (shift, p)
@@ -59,9 +55,7 @@ def _inverse_iteration(problem: Linearised, shift: complex, p: np.ndarray) -> tu
     raise NotConverged("the delayed multiplier did not converge; two of them may coincide.")
 
 
-def _refined(
-    problem: Linearised, shift: complex, p: np.ndarray, solver: Callable[..., tuple[Number, Array]]
-) -> tuple[Number, Array]:
+def _refined(problem: Linearised, shift: complex, p: np.ndarray, solver: Callable[..., tuple[Number, Array]]) -> Mode:
     """Solve, and cut the mesh until p is resolved."""
     for _ in range(8):
         exponent, values = solver(problem, shift, p)
@@ -69,7 +63,7 @@ def _refined(
         sizes = abs(values).max(axis=1)
         parts = mesh.parts_needed(values[:, 1:], 10 * sizes + 1e-3 * sizes.max())
         if parts.max() <= 1:
-            return exponent, values
+            return Mode(exponent, mesh, values)
         finer = mesh.split(parts)
         problem = Linearised(problem.orbit.on(finer), problem.block)
         shift = type(shift)(exponent)
@@ -77,8 +71,8 @@ def _refined(
     raise NotConverged("the delayed multiplier could not be resolved.")
 
 
-def positive_exponent(problem: Linearised, resolve: Callable[[float], Linearised]) -> Number | None:
-    """The leading exponent of a scalar block with positive delayed terms, or None if this way does not apply."""
+def positive_mode(problem: Linearised, resolve: Callable[[float], Linearised]) -> Mode | None:
+    """The leading mode of a scalar block with positive delayed terms, or None if this way does not apply."""
     mesh = problem.mesh
     if problem.shape[2] > 1 or not problem.now[:, -1].min() > 0:
         return None
@@ -87,17 +81,17 @@ def positive_exponent(problem: Linearised, resolve: Callable[[float], Linearised
     arithmetic = problem.orbit.instance.arithmetic
     own = mesh.mean(problem.now[:, :-1, 0, 0]) + arithmetic.log(problem.now[:, -1].prod()) / mesh.period
     if _delayed_share(problem) < arithmetic.eps * own:
-        return own
+        return Mode(own, mesh, None)
     shift = _averaged_exponent(
         float(own), [(float(lag), float(mesh.mean(b[:, :-1, 0]))) for lag, _, b in problem.delays]
     )
     problem = resolve(shift)
     try:
-        exponent, p = _refined(problem, shift, np.ones(problem.size), _newton)
+        mode = _refined(problem, shift, np.ones(problem.size), _newton)
     except NotConverged:
         return None
     # Where p is lost in the rounding of its own maximum, its sign proves nothing.
-    return exponent if p.min() > 1e-11 * p.max() > 0 else None
+    return mode if mode.values.min() > 1e-11 * mode.values.max() > 0 else None
 
 
 def _delayed_share(problem: Linearised) -> float:
@@ -123,17 +117,18 @@ def _averaged_exponent(own: float, delays: list[tuple[float, float]]) -> float:
     return own + math.exp(gap)
 
 
-def exponent_near(problem: Linearised, guess: complex) -> Number:
+def mode_near(problem: Linearised, guess: complex) -> Mode:
     period, shift = float(problem.mesh.period), guess if guess.imag else float(guess.real)
     p = np.random.default_rng(0).random(problem.size).astype(type(shift))
-    exponent, _ = _refined(problem, shift, p, _inverse_iteration)
+    mode = _refined(problem, shift, p, _inverse_iteration)
+    exponent = mode.exponent
     if abs(complex(exponent) - guess) * period > 1e-3:
         raise NotConverged("the delayed multipliers are too close together to tell apart.")
     if abs(guess.imag * period - math.pi) < 1e-12:  # A negative multiplier is real, exactly.
         arithmetic = problem.orbit.instance.arithmetic
         half_turn = arithmetic.functions["pi"]() / problem.mesh.period
-        return gmpy2.mpc(exponent.real, half_turn) if arithmetic.precise else complex(exponent.real, half_turn)
-    return exponent
+        exponent = gmpy2.mpc(exponent.real, half_turn) if arithmetic.precise else complex(exponent.real, half_turn)
+    return Mode(exponent, mode.mesh, mode.values)
 
 
 def monodromy_exponents(problem: Linearised, shift: float, count: int) -> list[complex]:

@@ -1,26 +1,40 @@
 """Equilibria of autonomous models, and their characteristic exponents."""
 
-import mpmath
+from typing import Any
+
 import numpy as np
 
 from numeric.instance import Instance
-from numeric.orbits.collocation import NotConverged
+from numeric.orbits.collocation import NotConverged, pinned_states, total_excess, total_gradient
 from numeric.orbits.fixed_points import find_root
 from numeric.orbits.gauss import accuracy
 from numeric.orbits.linear import Linearised, doubles
 from numeric.orbits.matrices import eigenvalues, mpmath_matrix
 from numeric.orbits.orbit import Orbit
-from symbolic.codegen.arithmetic import Array, Number, from_mpmath, to_mpmath
+from numeric.totals import totals_on
+from symbolic.codegen.arithmetic import Array, Number, from_mpmath, private_mpmath, to_mpmath
 from symbolic.codegen.functions import function_of
 from symbolic.errors import NoAnswer
-from symbolic.faces import Face, present, restricted
+from symbolic.faces import Face, absent_symbols, on_face, present, restricted
 from symbolic.linearisation import block_of
 
 
 def _rates(instance: Instance, face: Face, state: Array) -> Array:
     system = instance.system
-    function = function_of(system.arguments, restricted(system, face).rates)
+    rates = restricted(system, face).rates
+    function = function_of(system.arguments, tuple(map(instance.settled, rates)))
     return np.array(function(instance.arithmetic, 0.0, *state, *state[list(system.lagged_states)], *instance.values))
+
+
+def _excesses(instance: Instance, face: Face, state: Array) -> Array:
+    """By what share of its terms each conserved total exceeds its level."""
+    system, result = instance.system, []
+    for total in totals_on(instance, face):
+        stocks = tuple(instance.settled(on_face(stock, absent_symbols(system, face))) for stock in total.stocks)
+        function = function_of((*system.states, *system.parameters), stocks)
+        terms = total.weights * np.array(function(instance.arithmetic, *state, *instance.values))
+        result.append((terms.sum() - total.level) / (abs(terms).sum() + abs(total.level)))
+    return np.array(result)
 
 
 def equilibrium_near(instance: Instance, face: Face, guess: np.ndarray, rounds: int) -> Orbit | None:
@@ -36,7 +50,9 @@ def equilibrium_near(instance: Instance, face: Face, guess: np.ndarray, rounds: 
     # Each equation is brought to order one by how much it changes nearby, since the unit of time is arbitrary.
     scale = abs(np.array([per_capita(start + step) - per_capita(start) for step in 0.1 * np.eye(len(start))]))
     scale = np.where(scale.max(axis=0) > 0, 10 * scale.max(axis=0), 1.0)
-    root = find_root(lambda logs: per_capita(logs) / scale, start, 3 * rounds)
+    root = find_root(
+        lambda logs: np.append(per_capita(logs) / scale, _excesses(instance, face, state)), start, 3 * rounds
+    )
     if root is None:
         return None
     per_capita(root.point)
@@ -52,9 +68,15 @@ def polished(orbit: Orbit, instance: Instance) -> Orbit:
         return Orbit.constant(instance, face, state, 1)
     now, delays = _coefficients(Linearised(orbit, block_of(instance.system, face, tuple(living))))
     slopes = now + sum(matrix for _, matrix in delays)
+    pinned = pinned_states(orbit)
+    for total, pivot in pinned:
+        slopes[living.index(pivot)] = total_gradient(orbit, total)[0, 0]
     for _ in range(4 + arithmetic.digits // 2):
+        residual = _rates(instance, face, state)
+        for total, (_, pivot) in zip(totals_on(instance, face), pinned, strict=True):
+            residual[pivot] = total_excess(Orbit.constant(instance, face, state, 1), total)
         try:
-            step = np.linalg.solve(slopes, doubles(_rates(instance, face, state))[living])
+            step = np.linalg.solve(slopes, doubles(residual)[living])
         except np.linalg.LinAlgError:
             break
         state[living] -= step
@@ -67,6 +89,11 @@ def _coefficients(problem: Linearised) -> tuple[Array, list[tuple[Number, Array]
     n = problem.shape[2]
     unit = np.eye(n, dtype=int)
     return problem.now[0, 0], [(lag, np.outer(column[0, 0], unit[owner])) for lag, owner, column in problem.delays]
+
+
+def characteristic_matrix(problem: Linearised, root: complex) -> np.ndarray:
+    now, delays = _coefficients(problem)
+    return now - root * np.eye(len(now)) + sum(matrix * np.exp(-root * lag) for lag, matrix in delays)
 
 
 def exponents(problem: Linearised, count: int) -> list[Number]:
@@ -111,9 +138,9 @@ def _generator_spectrum(now: np.ndarray, delays: list[tuple[float, np.ndarray]],
 
 
 def _precise_root(now: Array, delays: list[tuple[Number, Array]], guess: complex) -> Number:
-    def characteristic(root: mpmath.mpc) -> mpmath.mpc:
-        past = (mpmath.exp(-root * to_mpmath(lag)) * mpmath_matrix(values) for lag, values in delays)
-        return mpmath.det(root * mpmath.eye(len(now)) - sum(past, mpmath_matrix(now)))
+    def characteristic(root: Any) -> Any:
+        past = (mp.exp(-root * to_mpmath(lag)) * mpmath_matrix(mp, values) for lag, values in delays)
+        return mp.det(root * mp.eye(len(now)) - sum(past, mpmath_matrix(mp, now)))
 
-    root = mpmath.findroot(characteristic, (guess, guess * (1 + 1e-9) + 1e-12), verify=False, maxsteps=60)
-    return from_mpmath(root)
+    with private_mpmath() as mp:
+        return from_mpmath(mp.findroot(characteristic, (guess, guess * (1 + 1e-9) + 1e-12), verify=False, maxsteps=60))

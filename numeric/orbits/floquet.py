@@ -1,24 +1,27 @@
 """Floquet exponents of one block of the linearisation: the multipliers are exp(exponent * period)."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gmpy2
 import numpy as np
-import sympy as sp
+from scipy.linalg import matrix_balance
 
 from numeric.orbits import equilibria
-from numeric.orbits.delayed import exponent_near, monodromy_exponents, positive_exponent
-from numeric.orbits.linear import Linearised, doubles, evaluate_matrix
+from numeric.orbits.delayed import mode_near, monodromy_exponents, positive_mode
+from numeric.orbits.linear import Linearised, doubles, evaluate_matrix, mesh_for_block
 from numeric.orbits.matrices import eigenvalues, solve_each
+from numeric.orbits.mesh import Mesh
+from numeric.orbits.modes import Mode
 from numeric.orbits.orbit import Orbit
-from symbolic.atoms import undelayed
-from symbolic.codegen.arithmetic import Arithmetic, Number
+from symbolic.codegen.arithmetic import Arithmetic, Array, Number
 from symbolic.errors import NoAnswer
-from symbolic.faces import absent_symbols, is_undefined
-from symbolic.linearisation import Block, blocks, without
+from symbolic.linearisation import Block
 
-DELAYED_COUNT = 6  # A delay gives infinitely many multipliers; this many of each block are reported.
+# The exponents, and in doubles the solution that belongs to the largest, where that can be had.
+Exponents = tuple[list[Number], Mode | None]
 
 
 def logarithm(value: Number, arithmetic: Arithmetic) -> Any:
@@ -37,12 +40,30 @@ def resolved(orbit: Orbit, block: Block, shift: float = 0.0, problem: Linearised
     raise NoAnswer("the linearisation is not smooth enough along the orbit to give a multiplier.")
 
 
-def undelayed_exponents(problem: Linearised) -> list[Number]:
+def _with_mode(exponents: list[Number], mesh: Mesh, matrix: Callable[[Number], Array]) -> Exponents:
+    """`matrix` of the largest exponent is singular, and its null vector is the mode at t = 0."""
+    if mesh.instance.arithmetic.precise:
+        return exponents, None
+    largest = max(exponents, key=lambda exponent: (exponent.real, exponent.imag))
+    singular = matrix(largest)
+    if len(singular) == 1:
+        return exponents, Mode.constant(largest, mesh, np.ones(1))
+    if not (np.isfinite(singular).all() and math.isfinite(largest.real)):
+        return exponents, None
+    # Balancing keeps the small components right when the states have very different units.
+    balanced, scaling = matrix_balance(singular, permute=False)
+    return exponents, Mode.constant(largest, mesh, scaling @ np.linalg.svd(balanced)[2][-1].conj())
+
+
+def undelayed_exponents(problem: Linearised) -> Exponents:
     mesh, arithmetic = problem.mesh, problem.orbit.instance.arithmetic
     pieces, nodes, n = problem.shape
     if n == 1:
         factor = problem.now[:, -1, 0, 0].prod()
-        return [mesh.mean(problem.now[:, :-1, 0, 0]) + logarithm(factor, arithmetic) / mesh.period]
+        exponent = mesh.mean(problem.now[:, :-1, 0, 0]) + logarithm(factor, arithmetic) / mesh.period
+        if factor == 0:
+            exponent = arithmetic.number(-math.inf)
+        return _with_mode([exponent], mesh, lambda _: np.zeros((1, 1)))
     unit, m = np.eye(n, dtype=int), nodes - 1
     inner = arithmetic.zeros((pieces, 1, 1, 1, 1)) + mesh.basis.derivative[:, None, 1:, None] * unit[:, None]
     stage = np.arange(m)
@@ -64,79 +85,49 @@ def undelayed_exponents(problem: Linearised) -> list[Number]:
         trace = mesh.mean(np.trace(problem.now[:, :-1], axis1=2, axis2=3))
         sign = logarithm(arithmetic.number(jumps * (1 if others > 0 else -1)), arithmetic) / mesh.period
         result[-1] = trace + sign - sum(exponent.real for exponent in result[:-1])
-    return result
+    return _with_mode(result, mesh, lambda exponent: product - np.exp(exponent * mesh.period - growth) * unit)
 
 
-def block_exponents(orbit: Orbit, block: Block, count: int = 1) -> list[Number]:
-    """Largest real part first: all of them without delays, else at least the first and at most `count` or so."""
-    return sorted(_exponents(orbit, block, count), key=lambda exponent: (-exponent.real, -exponent.imag))
-
-
-def _exponents(orbit: Orbit, block: Block, count: int) -> list[Number]:
+def linear_exponents(orbit: Orbit, block: Block, count: int) -> Exponents:
+    """All of them without delays, else at least the first and at most `count` or so."""
     if block.is_constant:
         matrix = evaluate_matrix(orbit, block.rates, [0] * len(orbit.arguments))
         if np.isfinite(doubles(matrix)).all():
-            return eigenvalues(matrix, orbit.instance.arithmetic)
+            roots = eigenvalues(matrix, orbit.instance.arithmetic)
+            return _with_mode(roots, orbit.mesh, lambda root: matrix - root * np.eye(len(matrix)))
+    if (mesh := mesh_for_block(orbit, block)) is not orbit.mesh:
+        orbit = orbit.on(mesh)
     problem = Linearised(orbit, block)
     if orbit.instance.period is None:
-        return equilibria.exponents(problem, count)
+        return _with_mode(
+            equilibria.exponents(problem, count), mesh, partial(equilibria.characteristic_matrix, problem)
+        )
     if not problem.delays:
         return undelayed_exponents(resolved(orbit, block, problem=problem))
-    return _delayed_exponents(orbit, problem, count)
+    modes = _delayed_modes(orbit, problem, count)
+    exponents = [mode.exponent for mode in modes]
+    exponents += [e.conjugate() for e in exponents if 1e-9 < abs(float(e.imag * mesh.period)) < math.pi - 1e-9]
+    known = modes[0].values is not None and not orbit.instance.arithmetic.precise
+    return exponents, modes[0] if known else None
 
 
-def _delayed_exponents(orbit: Orbit, problem: Linearised, count: int) -> list[Number]:
+def _delayed_modes(orbit: Orbit, problem: Linearised, count: int) -> list[Mode]:
+    """One of each conjugate pair."""
+
     def resolve(shift: float) -> Linearised:
         return resolved(orbit, problem.block, shift, problem)
 
-    leading = positive_exponent(problem, resolve)
+    leading = positive_mode(problem, resolve)
     if leading is not None and count == 1:
         return [leading]
-    shift = 0.0 if leading is None else float(leading)
+    shift = 0.0 if leading is None else float(leading.exponent)
     guesses = monodromy_exponents(resolve(shift), shift, count)
-    found: list[Number] = []
+    found: list[Mode] = []
     for guess in (guess for guess in guesses if guess.imag >= 0):
         try:
-            exponent = exponent_near(resolve(guess.real), guess)
+            found.append(mode_near(resolve(guess.real), guess))
         except NoAnswer:
             if not found:
                 raise
             break  # Further ones are fainter still, and no better resolved.
-        turning = 1e-9 < abs(float(exponent.imag * orbit.mesh.period)) < math.pi - 1e-9
-        found += [exponent, exponent.conjugate()] if turning else [exponent]
     return found
-
-
-def growth_rate(orbit: Orbit, states: frozenset[int]) -> Number:
-    """The largest growth rate among the blocks that hold any of `states`; minus infinity if there are none."""
-    chosen = [block for block in blocks(orbit.instance.system, orbit.face) if not states.isdisjoint(block.states)]
-    return max((block_exponents(orbit, block)[0].real for block in chosen), default=-math.inf)
-
-
-def growth_floor(orbit: Orbit, block: Block) -> Number:
-    """A lower bound on a block's growth rate, for when it has no multiplier or is too stiff; else minus infinity."""
-    if len(block.states) == 1 and is_undefined(block.rates[0]):
-        return _growth_near_zero(orbit, block)
-    problem = Linearised(orbit, block)
-    if problem.shape[2] > 1 or any(coefficients.min() < 0 for *_, coefficients in problem.delays):
-        return -math.inf
-    return undelayed_exponents(problem)[0].real if problem.now[:, -1].min() > 0 else -math.inf
-
-
-def _growth_near_zero(orbit: Orbit, block: Block) -> float:
-    """Infinite if the rate per head rises without bound as the state vanishes, as Gompertz's does."""
-    system, index = block.system, block.states[0]
-    state, others = system.states[index], absent_symbols(system, orbit.face - {index})
-    rate = undelayed(without(system.rates[index], others)) / state
-    means = [orbit.mean(rate.xreplace({state: sp.Integer(10) ** -power})) for power in (60, 120, 240)]
-    factors = [orbit.infimum(pulse[0]) for pulse in block.pulses]
-    unbounded = 0 < 1.5 * (means[1] - means[0]) < means[2] - means[1] and means[2] > 1.2 * means[1] > 0
-    return math.inf if unbounded and all(factor > 0 for factor in factors) else -math.inf
-
-
-def spectrum(orbit: Orbit) -> list[Number]:
-    """The exponents of the whole system, largest real part first. A delayed block gives its leading ones."""
-    found: list[Number] = []
-    for block in blocks(orbit.instance.system, orbit.face):
-        found += block_exponents(orbit, block, max(DELAYED_COUNT, len(block.states)))
-    return sorted(found, key=lambda exponent: (-float(exponent.real), -float(exponent.imag)))

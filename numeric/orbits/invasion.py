@@ -7,13 +7,29 @@ from typing import Any
 import numpy as np
 
 from numeric.instance import Instance
-from numeric.orbits.floquet import growth_rate
+from numeric.orbits.growth import growth_rate
+from numeric.orbits.linear import Linearised
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import Effort, find_orbit, polished, require_periodic, time_unit
+from numeric.orbits.search import (
+    NEUTRAL,
+    QUICK,
+    Effort,
+    OrbitSearch,
+    find_orbit,
+    polished,
+    require_periodic,
+    resident_growth,
+    stable_orbits,
+    time_unit,
+)
+from numeric.totals import idle_states
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.errors import InputError
 from symbolic.faces import Face, require_face, starved
+from symbolic.linearisation import blocks
 from symbolic.model import Model
+
+Guesses = Sequence[Orbit | np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -25,6 +41,10 @@ class Invasion:
     @property
     def per_period(self) -> float:
         return self.rate * time_unit(self.resident.instance)
+
+    @property
+    def resident_stable(self) -> bool:
+        return self.resident_growth <= NEUTRAL
 
 
 @dataclass(frozen=True)
@@ -41,13 +61,33 @@ class Question:
             raise InputError(f"name the invader, one or more of {', '.join(model.states)}.")
         with model.places.at():
             require_face(model.system, invader | absent)
-        return cls(model, invader, invader | absent | starved(model.system, invader | absent))
+        face = invader | absent | starved(model.system, invader | absent)
+        return cls(model, invader, face | idle_states(Instance(model), face))
 
-    def ask(self, values: Mapping[str, Any], effort: Effort, guesses: Sequence[Orbit | np.ndarray] = ()) -> Invasion:
+    def instance(self, values: Mapping[str, Any]) -> Instance:
         instance = Instance(self.model, values)
         require_periodic(instance)
-        orbit, growth = find_orbit(instance, self.face, effort, guesses)
-        return Invasion(orbit, growth, float(growth_rate(orbit, self.invader)))
+        return instance
+
+    def on(self, resident: Orbit, growth: float) -> Invasion:
+        return Invasion(resident, growth, float(growth_rate(resident, self.invader)))
+
+    def ask(self, values: Mapping[str, Any], effort: Effort, guesses: Guesses = ()) -> Invasion:
+        return self.on(*find_orbit(self.instance(values), self.face, effort, guesses))
+
+    def residents(self, values: Mapping[str, Any], effort: Effort, guesses: Guesses = ()) -> list[tuple[Orbit, float]]:
+        return stable_orbits(self.instance(values), self.face, effort, guesses)
+
+    def continued(self, values: Mapping[str, Any], guess: Orbit) -> tuple[Orbit, float] | None:
+        """The resident that Newton's method reaches from `guess`, stable or not."""
+        orbit = next(OrbitSearch(self.instance(values), self.face, QUICK).orbits([guess], only_guesses=True), None)
+        return None if orbit is None else (orbit, resident_growth(orbit))
+
+    def keeps_signs(self, resident: Orbit) -> bool:
+        """Whether the residents are populations, and no pulse takes more of the invader than there is."""
+        own = [b for b in blocks(self.model.system, self.face) if self.invader & set(b.states) and b.is_linear]
+        factors = (Linearised(resident, block).now[:, -1].min() for block in own if block.is_pulsed)
+        return resident.is_nonnegative and all(factor >= 0 for factor in factors)
 
     def precise_rate(
         self, resident: Orbit, arithmetic: Arithmetic, values: Mapping[str, Number] | None = None

@@ -11,10 +11,11 @@ import numpy as np
 import sympy as sp
 from scipy.linalg import lapack
 
+from numeric.forcing import evaluate_at_pulse
+from numeric.orbits.mesh import Mesh
 from numeric.orbits.orbit import Orbit
 from symbolic.codegen.arithmetic import Array, Number
 from symbolic.errors import NoAnswer
-from symbolic.faces import restricted
 from symbolic.linearisation import Block
 
 DENSE_UP_TO = 260
@@ -57,12 +58,22 @@ def _entries(matrix: sp.ImmutableMatrix) -> tuple[tuple[sp.Expr, ...], np.ndarra
     return tuple(matrix[int(index)] for index in used), used
 
 
-def evaluate_matrix(orbit: Orbit, matrix: sp.ImmutableMatrix, arguments: list[Array]) -> Array:
+def evaluate_matrix(
+    orbit: Orbit, matrix: sp.ImmutableMatrix, arguments: list[Array], pulse: int | None = None
+) -> Array:
+    """Along the orbit, or with `pulse` at the moment of that pulse."""
     expressions, used = _entries(matrix)
-    shape = np.shape(arguments[0])
-    result = orbit.instance.arithmetic.zeros((*shape, matrix.rows * matrix.cols))
-    result[..., used] = orbit.evaluate(expressions, arguments)
+    instance, shape = orbit.instance, np.shape(arguments[0])
+    result = instance.arithmetic.zeros((*shape, matrix.rows * matrix.cols))
+    if pulse is None:
+        result[..., used] = orbit.evaluate(expressions, arguments)
+    else:
+        result[used] = evaluate_at_pulse(instance, instance.system, pulse, expressions, arguments)
     return result.reshape(*shape, *matrix.shape)
+
+
+def mesh_for_block(orbit: Orbit, block: Block) -> Mesh:
+    return orbit.mesh_for(_entries(block.rates)[0])
 
 
 def through_pulses(orbit: Orbit, piece: int) -> list[list[Number]]:
@@ -71,7 +82,7 @@ def through_pulses(orbit: Orbit, piece: int) -> list[list[Number]]:
     chain = [[argument[piece, -1] for argument in orbit.arguments]]
     for index in orbit.mesh.pulses[piece]:
         before = chain[-1]
-        state = orbit.evaluate(restricted(system, orbit.face).pulses[index].values, before)
+        state = evaluate_at_pulse(orbit.instance, system, index, orbit.pulse_values(index), before)
         lagged = zip(system.lagged_states, orbit.instance.lags, before[1 + len(state) :], strict=True)
         chain.append([before[0], *state, *(old if lag else state[owner] for owner, lag, old in lagged)])
     return chain
@@ -89,7 +100,7 @@ class Linearised:
         both[:, -1] = np.eye(n, both.shape[3], dtype=int) + instance.arithmetic.zeros(1)
         for piece, fired in self.mesh.pulses.items() if block.is_pulsed else ():
             for index, arguments in zip(fired, through_pulses(orbit, piece), strict=False):
-                pulse = self._folded(evaluate_matrix(orbit, block.pulses[index], arguments))
+                pulse = self._folded(evaluate_matrix(orbit, block.pulses[index], arguments, index))
                 both[piece, -1] = pulse[:, :n] @ both[piece, -1]
                 both[piece, -1, :, n:] += pulse[:, n:]
         if not np.isfinite(doubles(both)).all():
@@ -211,6 +222,14 @@ class ShiftedMatrix:
         for where, lag, _ in self._delayed:
             slopes[where] = -lag * np.exp(-shift * lag) * self._base[where]
         return slopes
+
+    def bordered(self, shift: complex, p: np.ndarray) -> Solver:
+        """For a Newton step in p and, last, in the shift. The extra equation keeps the size of p."""
+        size, border = self.size, np.arange(self.size)
+        rows = np.concatenate([self.rows, border, np.full(size, size)])
+        columns = np.concatenate([self.columns, np.full(size, size), border])
+        entries = [self.entries(shift), self.times(self.slopes(shift), p), p.conj() / size]
+        return factorised(rows, columns, np.concatenate(entries), size + 1)
 
     def times(self, entries: np.ndarray, vector: np.ndarray) -> np.ndarray:
         terms = entries * vector[self.columns]

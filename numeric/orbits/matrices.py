@@ -1,14 +1,15 @@
 """Small dense matrices in either arithmetic."""
 
-import mpmath
+from typing import Any
+
 import numpy as np
 
 from numeric.orbits.linear import doubles
-from symbolic.codegen.arithmetic import Arithmetic, Array, Number, from_mpmath, to_mpmath
+from symbolic.codegen.arithmetic import Arithmetic, Array, Number, from_mpmath, private_mpmath, to_mpmath
 
 
-def mpmath_matrix(matrix: Array) -> mpmath.matrix:
-    return mpmath.matrix([[to_mpmath(value) for value in row] for row in matrix])
+def mpmath_matrix(mp: Any, matrix: Array) -> Any:
+    return mp.matrix([[mp.convert(to_mpmath(value)) for value in row] for row in matrix])
 
 
 def eigenvalues(matrix: Array, arithmetic: Arithmetic) -> list[Number]:
@@ -16,8 +17,8 @@ def eigenvalues(matrix: Array, arithmetic: Arithmetic) -> list[Number]:
     if len(matrix) == 1:
         return [matrix[0, 0]]
     if arithmetic.precise:
-        roots = mpmath.eig(mpmath_matrix(matrix), right=False)
-        values = list(map(from_mpmath, roots))
+        with private_mpmath() as mp:
+            values = list(map(from_mpmath, mp.eig(mpmath_matrix(mp, matrix), right=False)))
     else:
         values = list(np.linalg.eigvals(matrix))
     return [value.real if abs(value.imag) <= 1e4 * arithmetic.eps * abs(value) else value for value in values]

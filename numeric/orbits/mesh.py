@@ -8,7 +8,7 @@ import numpy as np
 
 from numeric.instance import Instance
 from numeric.orbits.gauss import accuracy, basis_for
-from numeric.schedule import periodic_stops
+from numeric.schedule import merged, periodic_stops
 from symbolic.codegen.arithmetic import Array, Number
 from symbolic.errors import NoAnswer
 
@@ -40,7 +40,8 @@ class Mesh:
         arithmetic = instance.arithmetic
         if instance.period is None:
             return cls(instance, arithmetic.array([0, 1]), {}, most)
-        stops = periodic_stops(instance, basis_for(arithmetic).degree if arithmetic.precise else 6, kinks)
+        depth = basis_for(arithmetic).degree if arithmetic.precise else 6
+        stops = periodic_stops(instance, instance.system.rates, depth, kinks)
         wanted = np.asarray(extra, dtype=float)
         if len(wanted):
             taken = np.array([0, *(phase for phase, _ in stops)], dtype=float)
@@ -49,6 +50,16 @@ class Mesh:
             stops = sorted(stops + [(arithmetic.number(time), ()) for time in wanted[clear]])
         edges = arithmetic.array([0, *(phase for phase, _ in stops)])
         return cls(instance, edges, {piece: fired for piece, (_, fired) in enumerate(stops) if fired}, most)
+
+    def including(self, times: Iterable[Number]) -> "Mesh":
+        """With further ends, unless it has them already."""
+        slack, edges = 4 * self.instance.slack, self.edges
+        new = [time for time in merged(times, slack) if 0 < time < self.period and abs(edges - time).min() > slack]
+        if not new:
+            return self
+        finer = np.sort(np.concatenate([edges, self.instance.arithmetic.array(new)]))
+        pulses = {int(finer.searchsorted(edges[piece + 1])) - 1: fired for piece, fired in self.pulses.items()}
+        return Mesh(self.instance, finer, pulses, self.most)
 
     def __len__(self) -> int:
         return len(self.lengths)

@@ -7,15 +7,17 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 import sympy as sp
 
-from numeric.forcing import crossings
+from numeric import forcing
+from numeric.crossings import crossings
 from numeric.instance import Instance
 from numeric.orbits.mesh import Mesh
-from symbolic.codegen.arithmetic import Array, Number
+from symbolic.codegen.arithmetic import DOUBLE, Array, Number
 from symbolic.codegen.functions import function_of
 from symbolic.errors import NoAnswer
 from symbolic.faces import Face, absent_symbols, on_face, present, restricted
+from symbolic.forcing.course import forcing_of
+from symbolic.forcing.decisions import frozen
 from symbolic.switches import Switch, state_switches
-from symbolic.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class Orbit:
     face: Face
     mesh: Mesh
     values: Array  # (pieces, m + 1, states) at the nodes, absent states included
-    isolated: bool = True  # False for one of a family, as when a total is conserved
+    isolated: bool = True  # False for one of a family, as when a nonlinear quantity is conserved
 
     @classmethod
     def constant(cls, instance: Instance, face: Face, state: Array, most: int, isolated: bool = True) -> "Orbit":
@@ -73,6 +75,16 @@ class Orbit:
         values = self(times * (self.mesh.period / self.instance.arithmetic.number(mesh.period)))
         return Orbit(self.face, mesh, values if same else mesh.instance.arithmetic.array(values), self.isolated)
 
+    def in_doubles(self) -> "Orbit":
+        instance = self.instance
+        if not instance.arithmetic.precise:
+            return self
+        mesh = Mesh.over_period(instance.at_precision(DOUBLE), self.mesh.most, self.mesh.edges)
+        return self.on(mesh)
+
+    def pulse_values(self, pulse: int) -> tuple[sp.Expr, ...]:
+        return restricted(self.instance.system, self.face).pulses[pulse].values
+
     def parts_needed(self) -> np.ndarray:
         if not self.present:
             return np.ones(len(self.mesh))
@@ -90,12 +102,16 @@ class Orbit:
         ]
         return [mesh.stage_times, *self.stages.transpose(2, 0, 1), *delayed]
 
-    def evaluate(self, expressions: tuple[sp.Expr, ...], arguments: list[Array]) -> Array:
-        """Shape (*arguments[0].shape, len(expressions))."""
-        system, arithmetic = self.instance.system, self.instance.arithmetic
-        function = function_of(system.arguments, expressions)
+    def evaluate(self, expressions: tuple[sp.Expr, ...], arguments: list[Array], side: int = -1) -> Array:
+        """Shape (*arguments[0].shape, len(expressions)). At a switch in time, `side` picks before or after."""
+        instance, system, arithmetic = self.instance, self.instance.system, self.instance.arithmetic
+        parts, decided = frozen(expressions, system.states), []
+        if parts.decisions:
+            course = forcing.course(instance, expressions, 0, self.mesh.period)
+            decided = course.decided(arguments[0] + side * 4 * instance.slack)
+        function = function_of((*system.arguments, *parts.symbols), parts.expressions)
         result: Array = np.empty((*np.shape(arguments[0]), len(expressions)), dtype=arithmetic.dtype)
-        for index, value in enumerate(function(arithmetic, *arguments, *self.instance.values)):
+        for index, value in enumerate(function(arithmetic, *arguments, *instance.values, *decided)):
             result[..., index] = value
         return result
 
@@ -104,10 +120,29 @@ class Orbit:
         expr = on_face(expr, absent_symbols(system, self.face))
         lagged = zip(system.delayed, system.lagged_states, self.instance.lags, strict=True)
         delayed = [self(times - lag, side)[..., state] if expr.has(term) else 0 for term, state, lag in lagged]
-        return self.evaluate((expr,), [times, *np.moveaxis(self(times, side), -1, 0), *delayed])[..., 0]
+        return self.evaluate((expr,), [times, *np.moveaxis(self(times, side), -1, 0), *delayed], side)[..., 0]
+
+    def mesh_for(self, expressions: tuple[sp.Expr, ...]) -> Mesh:
+        """The mesh, with an end wherever `expressions` switch along the orbit or have a narrow feature."""
+        if self.instance.period is None:
+            return self.mesh
+        states, times = self.instance.system.states, []
+        if forcing_of(expressions, states):
+            course = forcing.course(self.instance, expressions, 0, self.mesh.period)
+            times += [*course.switches, *course.cuts]
+        mesh = self.mesh.including(times)
+        switches = _state_switches(expressions, states)
+        return mesh.including(time for switch in switches for time in self._crossings(switch, mesh))
+
+    def _crossings(self, switch: Switch, mesh: Mesh) -> list[Number]:
+        """Between pulses."""
+        grid = np.append(mesh.node_times.ravel(), mesh.period * (1 - 1e-12))
+        pulse_times = mesh.edges[[0, *(piece + 1 for piece in mesh.pulses)]]
+        times = crossings(partial(self.along, switch.level), grid, switch.integers)
+        return [time for time in times if abs(pulse_times - time).min() > 1e-9 * mesh.period]
 
     def mean(self, expr: sp.Expr) -> Number:
-        mesh = self.mesh
+        mesh = self.mesh_for((on_face(expr, absent_symbols(self.instance.system, self.face)),))
         for _ in range(40):
             values = self.along(expr, mesh.stage_times[:, :-1])
             size = abs(values).max() * mesh.period
@@ -118,7 +153,8 @@ class Orbit:
         return mesh.mean(values)
 
     def supremum(self, expr: sp.Expr) -> Number:
-        mesh, arithmetic = self.mesh, self.instance.arithmetic
+        mesh = self.mesh_for((on_face(expr, absent_symbols(self.instance.system, self.face)),))
+        arithmetic = self.instance.arithmetic
         grid = arithmetic.array(np.linspace(0, 1, 17))
         times = mesh.edges[:-1, None] + mesh.lengths[:, None] * grid
         values = np.hstack([self.along(expr, times[:, :-1]), self.along(expr, times[:, -1:], -1)])
@@ -143,12 +179,9 @@ class Orbit:
 
     def kinks(self) -> list[float]:
         """The times between pulses at which the orbit crosses a switch that depends on the state."""
-        mesh, found = self.mesh, []
-        for switch in _state_switches(self.instance.system, self.face):
-            grid = np.append(mesh.node_times.ravel(), mesh.period * (1 - 1e-12))
-            pulse_times = mesh.edges[[0, *(piece + 1 for piece in mesh.pulses)]]
-            times = crossings(partial(self.along, switch.level), grid, switch.integers)
-            times = [time for time in times if abs(pulse_times - time).min() > 1e-9 * mesh.period]
+        system, found = self.instance.system, []
+        for switch in _state_switches(restricted(system, self.face).rates, system.states):
+            times = self._crossings(switch, self.mesh)
             if times and switch.jumps:
                 raise Unsupported(
                     "the orbit crosses a piecewise condition on the state, where multipliers are not implemented. "
@@ -162,6 +195,4 @@ class Unsupported(NoAnswer):
     """An orbit was found, but it is of a kind that cannot be analysed."""
 
 
-@lru_cache(maxsize=1024)
-def _state_switches(system: System, face: Face) -> list[Switch]:
-    return state_switches(restricted(system, face).rates, system.states)
+_state_switches = lru_cache(maxsize=1024)(state_switches)

@@ -3,24 +3,25 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, repeat
 
 import numpy as np
 
 from numeric import forcing
+from numeric.compiled.face_runs import system_for_runs
 from numeric.compiled.run import Run
 from numeric.compiled.trajectory import Pieces
 from numeric.instance import Instance
 from numeric.orbits import collocation, equilibria
 from numeric.orbits.fixed_points import find_root
-from numeric.orbits.floquet import growth_rate
+from numeric.orbits.growth import growth_rate
+from numeric.orbits.linear import through_pulses
 from numeric.orbits.mesh import Mesh
 from numeric.orbits.orbit import Orbit, Unsupported
+from numeric.totals import onto_levels, totals_on
 from symbolic.errors import NoAnswer
-from symbolic.faces import Face, absent_symbols, is_undefined, present, restricted, starved
-from symbolic.linearisation import without
-from symbolic.system import System
+from symbolic.faces import Face, is_conditional, present, restricted, starved
 
 NEUTRAL = 1e-9  # A growth per period this near zero has no trustworthy sign.
 
@@ -36,6 +37,7 @@ class Effort:
 
 THOROUGH = Effort((40, 600), 48, 60, 3_000_000, 20_000)
 QUICK = Effort((25,), 3, 25, 60_000, 1_500)
+SURVEY = replace(QUICK, scattered=6)  # for a second stable orbit, where one is known
 
 
 class NoOrbit(NoAnswer):
@@ -49,19 +51,6 @@ def require_periodic(instance: Instance) -> None:
     if instance.period is not None:
         remedy = "Correct the period, or write a season as a condition on mod(t, period)."
     raise instance.model.places.error(("period",), f"the equations depend on t but do not repeat each period. {remedy}")
-
-
-@lru_cache(maxsize=1024)
-def system_for_runs(system: System, face: Face) -> System:
-    """The whole system, whose kernel serves every face, unless its expressions break down at zero."""
-    zeros = [absent_symbols(system, face), frozenset(system.states)] if face else []
-    clean = not any(is_undefined(without(expr, absent)) for expr in system.expressions for absent in zeros)
-    return system if clean and not any(system.history[index] for index in face) else _without_history(system, face)
-
-
-def _without_history(system: System, face: Face) -> System:
-    history = tuple(None if index in face else expr for index, expr in enumerate(system.history))
-    return replace(restricted(system, face), history=history)
 
 
 def time_unit(instance: Instance) -> float:
@@ -83,7 +72,8 @@ class OrbitSearch:
     def orbits(self, guesses: Sequence[np.ndarray | Orbit] = (), only_guesses: bool = False) -> Iterator[Orbit]:
         """Distinct orbits: first from `guesses`, then from where the initial state goes, then from anywhere."""
         if not self.living:
-            yield Orbit.constant(self.instance, self.face, np.zeros(len(self.system.states)), self.effort.pieces)
+            zero = np.zeros(len(self.system.states))
+            yield _staying_absent(Orbit.constant(self.instance, self.face, zero, self.effort.pieces))
             return
         if starved(self.instance.system, self.face):
             return
@@ -101,14 +91,14 @@ class OrbitSearch:
             # A family has a member near every guess, and only the one that the initial state picks means anything.
             if orbit and (orbit.isolated or is_natural) and not any(same_state(orbit.start, start) for start in seen):
                 seen.append(orbit.start)
-                yield orbit
+                yield _staying_absent(orbit)
 
     @cached_property
     def usual_start(self) -> np.ndarray:
         state = self.instance.initial(missing=1.0)
         state = np.where(state == 0, abs(state).max() / 10 or 1.0, state)
         state[list(self.face)] = 0.0
-        return state
+        return onto_levels(self.instance, self.face, state)
 
     def _settled(self) -> Iterator[np.ndarray | Orbit]:
         unit, start = time_unit(self.instance), self.usual_start
@@ -131,7 +121,7 @@ class OrbitSearch:
         for index in range(1, self.effort.scattered + 1):
             # A Kronecker sequence, reaching further out as it goes.
             spread = (index * np.sqrt(np.arange(len(start)) ** 2 + 2.0) + 0.25) % 1 - 0.5
-            yield abs(start) * 10 ** (spread * min(2 + index / 3, 12))
+            yield onto_levels(self.instance, self.face, abs(start) * 10 ** (spread * min(2 + index / 3, 12)))
 
     def recorded(self, pieces: Pieces, isolated: bool = True) -> Orbit:
         """One recorded period, taken as an orbit."""
@@ -182,9 +172,13 @@ class OrbitSearch:
         """Shooting with every delay set to zero; a delayed orbit is then followed out to the true delays."""
         run, period, living = self._period_run, self.instance.period, self.living
 
+        levels = [(total.weights, total.level) for total in totals_on(self.instance, self.face)]
+
         def growth(logs: np.ndarray) -> np.ndarray:
             state[living] = np.exp(logs)
-            return np.log(run.start(state).advance(period, self.effort.steps // 10).state[living, 0]) - logs
+            change = np.log(run.start(state).advance(period, self.effort.steps // 10).state[living, 0]) - logs
+            excesses = [(c @ state - level) / (abs(c) @ state + abs(level)) for c, level in levels]
+            return np.append(change, excesses) if levels else change
 
         root = find_root(growth, np.log(state[living]), self.effort.rounds)
         if root is None:
@@ -203,8 +197,24 @@ class OrbitSearch:
         return self._collocated(orbit)
 
 
+def _staying_absent(orbit: Orbit) -> Orbit:
+    """A face such as that of max(x - Q, 0) is one only for some values."""
+    system, absent = orbit.instance.system, sorted(orbit.face)
+    if is_conditional(system, orbit.face):
+        rates = restricted(system, orbit.face).rates
+        after = [through_pulses(orbit, piece)[-1][1 + index] for piece in orbit.mesh.pulses for index in absent]
+        if any(after) or orbit.evaluate(tuple(rates[index] for index in absent), orbit.arguments).any():
+            raise NoOrbit(f"at these values {system.label(absent)} does not stay at zero. Name states that do.")
+    return orbit
+
+
 def same_state(first: np.ndarray, second: np.ndarray) -> bool:
     return bool((abs(first - second) <= 1e-6 * abs(second)).all())
+
+
+def is_near(first: Orbit, second: Orbit) -> bool:
+    """Near enough, for neighbouring values of a parameter, to be taken as one orbit that has moved."""
+    return bool((abs(first.start - second.start) <= 0.2 * np.maximum(abs(first.start), abs(second.start))).all())
 
 
 def resident_growth(orbit: Orbit) -> float:
@@ -227,6 +237,27 @@ def find_orbit(
     raise no_orbit(instance, face)
 
 
+def stable_orbits(
+    instance: Instance, face: Face, effort: Effort, guesses: Sequence[np.ndarray | Orbit] = ()
+) -> list[tuple[Orbit, float]]:
+    """Like `find_orbit`, but every stable one: first that from the initial state, last those from `guesses`."""
+    search, found = OrbitSearch(instance, face, effort), list[tuple[Orbit, float]]()
+    try:
+        for orbit in chain(search.orbits(), search.orbits(guesses, only_guesses=True) if guesses else ()):
+            if not any(same_state(orbit.start, other.start) for other, _ in found):
+                found.append((orbit, resident_growth(orbit)))
+            if not orbit.isolated:
+                return [next((pair for pair in found if pair[1] < NEUTRAL), found[-1])]
+    except NoAnswer:
+        if not any(growth < NEUTRAL for _, growth in found):
+            raise
+    if not found:
+        raise no_orbit(instance, face)
+    stable = [pair for pair in found if pair[1] < NEUTRAL]
+    # A rival counts only if it is a population, and clearly stable.
+    return stable[:1] + [pair for pair in stable[1:] if pair[1] < -NEUTRAL and pair[0].is_nonnegative] or found[:1]
+
+
 def no_orbit(instance: Instance, face: Face) -> NoOrbit:
     system = instance.system
     kind = "equilibrium" if instance.period is None else "periodic orbit"
@@ -244,7 +275,7 @@ def polished(orbit: Orbit, instance: Instance) -> Orbit:
     precise = instance.arithmetic.precise
     if not orbit.isolated:
         if precise:
-            raise NoAnswer("the orbit is one of a family, so more digits mean nothing. Remove the conserved total.")
+            raise NoAnswer("the orbit is one of a family, so more digits mean nothing. Leave out digits.")
         return orbit
     if instance.period is None:
         return equilibria.polished(orbit, instance)

@@ -7,11 +7,10 @@ from operator import mul
 import gmpy2
 import sympy as sp
 
+from numeric.precise.polynomials import Series
 from symbolic.atoms import Remainder
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.codegen.functions import evaluate
-
-Series = list[Number]
 
 
 def _dot(first: Sequence[Number], second: Series) -> Number:
@@ -30,6 +29,7 @@ class Tape:
         self.rules: list[tuple[Series, Callable[[int], Number]]] = []
         # Series whose sign picks a branch. A step must end where one of them changes sign.
         self.guards: list[Series] = []
+        self.has_roots = False
 
     def extend(self, order: int) -> None:
         for series, rule in self.rules:
@@ -114,10 +114,13 @@ class Tape:
         weights = self._scaled(base)
 
         def rule(k: int) -> Number:
-            if k == 0 or not any(base):
+            # A root of zero has no series. Zero stands in, and the check of the step keeps that step short.
+            if k == 0 or not base[0]:
                 return base[0] ** exponent
             return ((exponent + 1) * _dot(result, weights) / k - _dot(result, base)) / base[0]
 
+        self.has_roots = True
+        self.guards.append(result)  # Past a double zero of the base, the series would go on with the wrong sign.
         return self._add(rule, result)
 
     def _exponential(self, argument: Series) -> Series:
@@ -192,19 +195,3 @@ class Tape:
 
 def _holds(sign: str, above: bool, below: bool) -> bool:
     return {">": above, ">=": not below, "<": below, "<=": not above, "==": above == below, "!=": above != below}[sign]
-
-
-def horner(series: Sequence[Number], offset: Number) -> Number:
-    value = series[-1]
-    for coefficient in series[-2::-1]:
-        value = value * offset + coefficient
-    return value
-
-
-def recentred(series: Series, offset: Number) -> Series:
-    """The same polynomial about a point `offset` later."""
-    result = list(series)
-    for start in range(len(result) - 1):
-        for index in range(len(result) - 2, start - 1, -1):
-            result[index] += offset * result[index + 1]
-    return result

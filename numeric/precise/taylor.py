@@ -5,25 +5,76 @@ Each step looks back on a single earlier polynomial, so every echo of a jump is 
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import count
 
 import gmpy2
-import numpy as np
+import sympy as sp
 
-from numeric import failures
-from numeric.forcing import crossings
+from numeric import failures, forcing
+from numeric.compiled.terms import magnitude
 from numeric.instance import Instance, PulseGroup
-from numeric.precise.series import Series, Tape, horner, recentred
+from numeric.precise.polynomials import Series, differentiated, horner, recentred, size
+from numeric.precise.series import Tape
+from numeric.precise.steps import Stalled, StepControl
 from symbolic.atoms import t
 from symbolic.codegen.arithmetic import Number
 from symbolic.codegen.functions import function_of
 from symbolic.errors import InputError, NoAnswer
+from symbolic.forcing.decisions import frozen
 from symbolic.system import System
 
 MOST_STEPS = 500_000
 _STEPS_BETWEEN_CHECKS = 200
+# In units of the rounding error: what a step's polynomials may miss their equations by. Sound steps miss by about
+# the order of the series; the agreement of two precisions decides how many digits are right in the end.
+_DEFECT = 1e5
+
+
+class _Expansion:
+    """Some expressions over a span of time: their series, their plain values, and where steps must end."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        expressions: forcing.Expressions,
+        inputs: forcing.Expressions,
+        start: Number,
+        end: Number,
+    ) -> None:
+        self.instance, parts = instance, frozen(expressions, instance.system.states)
+        self._course, self._decisions = forcing.course(instance, expressions, start, end), parts.symbols
+        self._inputs = (t, *inputs, *parts.symbols)
+        self.tape = Tape(self._inputs, instance.by_symbol, instance.arithmetic)
+        self.series = [self.tape.of(expr) for expr in parts.expressions]
+        results = (*parts.expressions, *map(magnitude, parts.expressions))
+        self._function = function_of((*self._inputs, *instance.system.parameters), results)
+        self._ends = sorted([*self._course.switches, *instance.arithmetic.array(self._course.cuts), math.inf])
+        self._sources: list[Series] = []
+
+    def next_end(self, time: Number) -> Number:
+        return self._ends[bisect_right(self._ends, time)]
+
+    def begin(self, time: Number, room: Number, sources: Mapping[sp.Expr, Series]) -> None:
+        """Centre the series at `time`, for a stretch of length `room` with no switch inside."""
+        outcomes = self._course.decided(time + room / 2) if self._decisions else []
+        known = {t: [time, 0 * time + 1], **sources} | {d: [v] for d, v in zip(self._decisions, outcomes, strict=True)}
+        self._sources = [known[name] for name in self._inputs]
+        for name in self._inputs:
+            self.tape.series[name].clear()
+
+    def extend(self, order: int) -> None:
+        zero = self.instance.arithmetic.number(0)
+        for name, source in zip(self._inputs, self._sources, strict=True):
+            self.tape.series[name].append(source[order] if order < len(source) else zero)
+        self.tape.extend(order)
+
+    def at(self, offset: Number) -> tuple[list[Number], list[Number]]:
+        """The expressions, and the sizes of their terms, computed without their series."""
+        inputs = (horner(source, offset) for source in self._sources)
+        results = list(self._function(self.instance.arithmetic, *inputs, *self.instance.values))
+        return results[: len(self.series)], results[len(self.series) :]
 
 
 class TaylorRun:
@@ -38,32 +89,51 @@ class TaylorRun:
         self.slack = instance.slack + 64 * arithmetic.eps * until
         self.time, self.state = arithmetic.number(0), list(instance.initial())
         self._initial_size = max(map(abs, self.state)) or 1
-        self._stalls = 0
+        # What a state that is exactly zero is measured against.
+        self._floor = 1e-6 * min((abs(value) for value in self.state if value), default=1)
+        self._control = StepControl(arithmetic, self.slack)
+        self._slow_steps = 0
+        self._rooted = [  # states whose own equations hold a root of them
+            index
+            for index, (state, rate) in enumerate(zip(self.system.states, self.system.rates, strict=True))
+            if any(power.base.has(state) and not power.exp.is_Integer for power in rate.atoms(sp.Pow))
+        ]
         self._starts: list[Number] = []
         self._pieces: list[list[Series]] = []
-        self._tape = Tape((t, *self.system.states, *self.system.delayed), instance.by_symbol, arithmetic)
-        self._rates = [self._tape.of(rate) for rate in self.system.rates]
+        inputs = (*self.system.states, *self.system.delayed)
+        self._rates = _Expansion(instance, self.system.rates, inputs, 0, until)
         self._lay_history()
 
     def _lay_history(self) -> None:
-        tape = Tape((t,), self.instance.by_symbol, self.arithmetic)
-        given = {index: tape.of(expr) for index, expr in enumerate(self.system.history) if expr is not None}
+        given = [index for index, expr in enumerate(self.system.history) if expr is not None]
         time = -max(self.lags, default=0)
-        while time < -self.slack:
-            tape.series[t][:] = []
-            for order in range(self.order + 1):
-                tape.series[t].append(self._time_coefficient(time, order))
-                tape.extend(order)
-            piece = [[value] for value in self.state]
-            for index, series in given.items():
-                piece[index] = list(series)
-            self._keep(time, piece)
-            time += self._step_length(time, -time, piece, tape.guards)
-            if len(self._starts) > MOST_STEPS // 100:
-                raise failures.not_finite(float(time), self.system.label(given), "the history")
+        history = _Expansion(self.instance, forcing.histories(self.system), (), time, 0)
 
-    def _time_coefficient(self, time: Number, order: int) -> Number:
-        return time if order == 0 else self.arithmetic.number(int(order == 1))
+        def fits(piece: list[Series], offset: Number) -> bool:
+            return all(
+                abs(horner(series, offset) - value)
+                <= _DEFECT * self.arithmetic.eps * (terms + self._scale(series, offset))
+                for series, value, terms in zip(piece, *history.at(offset), strict=True)
+            )
+
+        while time < -self.slack:
+            room = min(history.next_end(time + self.slack), 0) - time
+            history.begin(time, room, {})
+            for order in range(self.order + 1):
+                history.extend(order)
+            own = [list(series) for series in history.series]
+            try:
+                if len(self._starts) > MOST_STEPS // 10 or not all(gmpy2.is_finite(series[-1]) for series in own):
+                    raise Stalled
+                step = self._control.length(room, own, history.tape.guards, partial(fits, own)) if own else room
+            except Stalled:
+                raise failures.not_finite(float(time), self.system.label(given), "the history") from None
+            by_state = dict(zip(given, own, strict=True))
+            self._keep(time, [by_state.get(index, [value]) for index, value in enumerate(self.state)])
+            time += step
+
+    def _scale(self, series: Series, offset: Number) -> Number:
+        return size(series, offset) + (0 if series[0] else self._floor)
 
     def _keep(self, start: Number, piece: list[Series]) -> None:
         self._starts.append(start)
@@ -90,15 +160,20 @@ class TaylorRun:
                 self._step(stop)
                 steps += 1
                 if steps % _STEPS_BETWEEN_CHECKS == 0:
-                    self._check_progress((self.time - mark) / _STEPS_BETWEEN_CHECKS)
+                    self._check_progress(steps, (self.time - mark) / _STEPS_BETWEEN_CHECKS)
                     mark = self.time
             self.time = stop
             for index in fired:
                 self._fire(index)
         return self.state
 
-    def _check_progress(self, step: Number) -> None:
-        if self.until - self.time <= step * MOST_STEPS:
+    def _check_progress(self, steps: int, step: Number) -> None:
+        # Steps are short for a while in a narrow season, and near a root of zero, where they grow geometrically.
+        patience = _STEPS_BETWEEN_CHECKS + 40 * self.arithmetic.digits
+        self._slow_steps = (
+            0 if self.until - self.time <= step * MOST_STEPS else self._slow_steps + _STEPS_BETWEEN_CHECKS
+        )
+        if self._slow_steps <= patience and steps < 2 * MOST_STEPS:
             return
         self._check_size(1e3)
         shortest = min((lag for lag in self.lags if lag > 0), default=math.inf)
@@ -114,8 +189,18 @@ class TaylorRun:
         if abs(largest) > growth * self._initial_size:
             raise failures.blow_up(float(self.time), self.system.names[self.state.index(largest)], float(largest))
 
+    def _check_drained(self, piece: list[Series]) -> None:
+        """A state that is within rounding of zero, at the end of a step that was taking it there."""
+        index = failures.drained(self.time, self.state, [series[1] for series in piece])
+        if index is None and self.time > 0:
+            fallen = (abs(now) < 1e-12 * old[0] for now, old in zip(self.state, self._pieces[-1], strict=True))
+            index = next((index for index, is_fallen in enumerate(fallen) if is_fallen), None)
+        if index is not None:
+            raise failures.ran_out(float(self.time), self.system.names[index])
+
     def _step(self, stop: Number) -> None:
-        tape, system, room = self._tape, self.system, stop - self.time
+        rates, system = self._rates, self.system
+        room = min(stop, rates.next_end(self.time + self.slack)) - self.time
         piece = [[value] for value in self.state]
         sources = dict(zip(system.states, piece, strict=True))
         for term, state, lag in zip(system.delayed, system.lagged_states, self.lags, strict=True):
@@ -126,57 +211,44 @@ class TaylorRun:
                 sources[term] = recentred(past, offset) if offset > self.slack else past
                 end = self._starts[index + 1] if index + 1 < len(self._starts) else self.time
                 room = min(room, end + lag - self.time)
-        inputs = [(tape.series[name], source) for name, source in sources.items()]
-        for series in (tape.series[t], *(series for series, _ in inputs)):
-            series.clear()
+        rates.begin(self.time, room, sources)
         for order in range(self.order):
-            tape.series[t].append(self._time_coefficient(self.time, order))
-            for series, source in inputs:
-                series.append(source[order] if order < len(source) else 0 * room)
-            tape.extend(order)
-            for series, rate in zip(piece, self._rates, strict=True):
+            rates.extend(order)
+            for series, rate in zip(piece, rates.series, strict=True):
                 series.append(rate[order] / (order + 1))
-        step = self._step_length(self.time, room, piece, tape.guards)
+        step = self._step_length(room, piece)
         self._keep(self.time, piece)
         self.time, self.state = self.time + step, [horner(series, step) for series in piece]
+        for index in self._rooted:
+            if self.state[index] == 0 < piece[index][0] and self.until - self.time > self.slack:
+                raise failures.ran_out(float(self.time), system.names[index])
 
-    def _step_length(self, time: Number, room: Number, piece: list[Series], guards: list[Series]) -> Number:
+    def _step_length(self, room: Number, piece: list[Series]) -> Number:
+        def fits(offset: Number) -> bool:
+            return all(
+                abs(horner(differentiated(series), offset) - rate) * offset
+                <= _DEFECT * self.arithmetic.eps * (terms * offset + self._scale(series, offset))
+                for series, rate, terms in zip(piece, *self._rates.at(offset), strict=True)
+            )
+
         for name, series in zip(self.system.names, piece, strict=True):
             if not all(map(gmpy2.is_finite, series[-3:])):
                 self._check_size(1e100)
-                raise failures.not_finite(float(time), name)
-        guards = [guard for guard in guards if gmpy2.is_finite(guard[-1])]
-        reach = min(self._reach(series) for series in (*piece, *guards))
-        if reach == math.inf:  # A polynomial, or a series whose first term is of still higher order.
-            reach = max(abs(time), self.until / 1024)
-        if reach < self.slack:
+                self._check_drained(piece)
+                raise failures.not_finite(float(self.time), name)
+        try:
+            step = self._control.length(room, piece, self._rates.tape.guards, fits)
+        except Stalled as stall:
+            step, switching = stall.args
             self._check_size(1e3)
-            raise failures.collapse(float(time), float(reach))
-        # Equal parts: a sliver at the end would echo through every later delay interval.
-        step = room / math.ceil(room / reach)
-        events = [event for guard in guards for event in self._sign_changes(guard, step)]
-        self._stalls = self._stalls + 1 if events and min(events) < 1e-6 * step else 0
-        if self._stalls > 4 * self.arithmetic.digits:
-            raise failures.collapse(float(time), float(min(events)))
-        # Land just past a switch, so that the next step sees the new sign.
-        return min(step, min(events) + self.slack * 2 ** (4 + self._stalls)) if events else step
-
-    def _reach(self, series: Series) -> Number:
-        """The step at which the last terms fall below the rounding error of the first."""
-        leading = [(order, abs(c)) for order, c in enumerate(series[:-8]) if c][:2]
-        tail = [(order, abs(c)) for order, c in enumerate(series) if c and order >= len(series) - 6]
-        eps = self.arithmetic.eps
-        return min(
-            (max(math.exp(min(gmpy2.log(eps * a / b) / (k - j), 600)) for j, a in leading) for k, b in tail if leading),
-            default=math.inf,
-        )
-
-    def _sign_changes(self, guard: Series, step: Number) -> list[Number]:
-        if abs(guard[0]) > horner([0, *map(abs, guard[1:])], step) or not any(guard[1:]):
-            return []
-        while not guard[-1]:
-            guard = guard[:-1]
-        return crossings(partial(horner, guard), step * self.arithmetic.array(np.linspace(0, 1, 17)))
+            if switching and not self._rates.tape.has_roots:
+                raise failures.sliding(float(self.time), float(step)) from None
+            self._check_drained(piece)
+            raise failures.collapse(float(self.time), float(step)) from None
+        if len(piece[0]) == 2 and any(abs(c[1]) * step > 1e-9 * max(abs(c[0]), self._initial_size) for c in piece):
+            self._check_size(1e3)  # A hop is sound only where the state hardly moves: this is a pole.
+            raise failures.collapse(float(self.time), float(step))
+        return step
 
     def _fire(self, index: int) -> None:
         system = self.system
@@ -186,10 +258,10 @@ class TaylorRun:
             before.append(
                 horner(self._pieces[piece][state], self.time - lag - self._starts[piece]) if lag else self.state[state]
             )
-        function = function_of(system.arguments, system.pulses[index].values)
-        values = function(self.arithmetic, self.time, *self.state, *before, *self.instance.values)
+        arguments = (self.time, *self.state, *before)
+        values = forcing.evaluate_at_pulse(self.instance, system, index, system.pulses[index].values, arguments)
         for name, value in zip(system.names, values, strict=True):
             if not gmpy2.is_finite(value):
                 self._check_size(1e100)
                 raise failures.not_finite(float(self.time), name, "the pulse")
-        self.state = list(values)
+        self.state = values

@@ -7,9 +7,10 @@ import numpy as np
 
 from numeric.compiled.kernel import terms_of
 from numeric.failures import cause_of
-from numeric.forcing import history_switches, rate_switches
+from numeric.forcing import histories
 from numeric.instance import Instance
 from symbolic.errors import PulsedynError
+from symbolic.forcing.course import forcing_of
 from symbolic.model import Model
 from symbolic.system import System
 
@@ -24,7 +25,8 @@ Work = Callable[[Sequence[Instance], np.ndarray], Columns]  # takes the instance
 def shared_parameters(system: System) -> frozenset[str]:
     """Points that differ in one of these have different stops or forcing, and cannot share a step."""
     timing = [*(pulse.at for pulse in system.pulses), *system.lags, *([] if system.period is None else [system.period])]
-    timing += [switch.level for switch in (*rate_switches(system), *history_switches(system))]
+    timing += [symbol for row in (system.rates, histories(system)) for symbol in forcing_of(row, system.states).symbols]
+    timing += [decision.level for parts in terms_of(system).frozen for decision in parts.decisions]
     symbols = terms_of(system).shared_parameters.union(*(expr.free_symbols for expr in timing))
     return frozenset(symbol.name for symbol in symbols)
 

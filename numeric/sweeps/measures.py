@@ -9,10 +9,10 @@ from numeric.compiled.run import Run
 from numeric.failures import cause_of
 from numeric.instance import Instance
 from numeric.orbits.invasion import Question
-from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import NEUTRAL, QUICK, NoOrbit, time_unit
+from numeric.orbits.search import NoOrbit, time_unit
 from numeric.sweeps.lanes import Columns, in_lanes
 from numeric.sweeps.periods import detected_periods
+from numeric.sweeps.residents import residents_along
 from symbolic.errors import PulsedynError
 from symbolic.linearisation import with_tangent
 from symbolic.model import Model
@@ -31,23 +31,23 @@ class Multiplier:
     face: frozenset[int]
 
     def shapes(self, model: Model) -> dict[str, tuple[int, ...]]:
-        return dict.fromkeys(("multiplier", "growth_rate", "resident_stable"), ())
+        return dict.fromkeys(("multiplier", "growth_rate", "resident_stable", "stable_residents"), ())
 
     def __call__(self, model: Model, points: Points) -> tuple[Columns, list[str]]:
         question = Question(model, self.invader, self.face)
         columns, status = _empty(len(points), self.shapes(model)), []
-        previous: list[Orbit] = []
-        for row, values in enumerate(points):
+        for row, found in enumerate(residents_along(question, points)):
             try:
-                invasion = question.ask(values, QUICK, previous)
+                if isinstance(found, PulsedynError):
+                    raise found
+                invasion = question.on(*found[0])
             except PulsedynError as failure:
                 status.append("no resident orbit" if isinstance(failure, NoOrbit) else cause_of(failure))
-                previous = []
                 continue
-            previous = [invasion.resident]
             status.append("ok")
             columns["growth_rate"][row] = invasion.rate
-            columns["resident_stable"][row] = invasion.resident_growth < NEUTRAL
+            columns["resident_stable"][row] = invasion.resident_stable
+            columns["stable_residents"][row] = len(found) if invasion.resident_stable else 0
             if model.system.period is not None:
                 columns["multiplier"][row] = np.exp(invasion.per_period)
         return columns, status

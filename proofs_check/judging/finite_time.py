@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
+from numeric.compiled.face_runs import system_for_runs
 from numeric.compiled.run import Run
 from numeric.failures import cause_of
-from numeric.orbits.search import system_for_runs, time_unit
+from numeric.orbits.search import time_unit
 from proofs_check.judging.comparisons import described, margins
 from proofs_check.judging.outcome import CLEAR, Excluded, Outcome, undecided
 from proofs_check.judging.point import Point

@@ -10,6 +10,7 @@ from proofs_check.judging.comparisons import judge_comparison
 from proofs_check.judging.outcome import Excluded, Outcome
 from proofs_check.judging.point import Point
 from proofs_check.statements import Always, Behaviour, Compare, LongRun, Statement
+from symbolic.budget import OutOfTime
 from symbolic.errors import NoAnswer
 
 _BEHAVIOURS = {
@@ -25,7 +26,7 @@ _BEHAVIOURS = {
 def judge(statement: Statement, point: Point) -> Outcome:
     try:
         return _judge(statement, point)
-    except Excluded:
+    except (Excluded, OutOfTime):
         raise
     except (NoAnswer, np.linalg.LinAlgError, OverflowError) as failure:
         return outcome.undecided(cause_of(failure))

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from numeric.orbits.floquet import block_exponents
+from numeric.orbits.growth import block_exponents
 from numeric.orbits.orbit import Orbit
 from numeric.orbits.search import THOROUGH
 from proofs_check.judging.outcome import CLEAR, Outcome, undecided
@@ -21,7 +21,8 @@ from symbolic.linearisation import Block, blocks
 
 def boundary_faces(point: Point) -> list[Face]:
     base = point.claim.face
-    return [face for face in all_faces(point.system, base) if face != base and not starved(point.system, face)]
+    faces = [face for face in all_faces(point.system, base) if face != base and not starved(point.system, face)]
+    return [face for face in faces if point.can_reach(face)]
 
 
 def attracting(found: Found, consequence: str) -> Outcome:

@@ -5,17 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
 from numeric.instance import Instance
-from numeric.orbits.floquet import block_exponents, growth_floor
+from numeric.orbits.growth import block_exponents, growth_floor
 from numeric.orbits.orbit import Orbit
 from numeric.orbits.search import Effort, OrbitSearch, no_orbit, polished, same_state, time_unit
+from numeric.totals import onto_levels, totals_missed
 from proofs_check.claims import Claim
 from proofs_check.judging.outcome import CLEAR, Excluded
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number
 from symbolic.codegen.functions import evaluate
 from symbolic.errors import InputError, NoAnswer
 from symbolic.faces import Face
+from symbolic.forcing.decisions import has_decisions
 from symbolic.linearisation import Block, blocks
 from symbolic.model import Model
 
@@ -32,7 +35,10 @@ class Found:
     def growth(self, block: Block) -> float:
         if block not in self._growth:
             try:
-                rate = block_exponents(self.orbit, block)[0].real
+                rates = [exponent.real for exponent in block_exponents(self.orbit, block)]
+                rate = max(rates, default=-math.inf)
+                if not block.is_linear and min(rates) < 0 < rate:
+                    raise NoAnswer("whether the invaders grow depends on their proportions")
             except NoAnswer:
                 if not (rate := growth_floor(self.orbit, block)) > 0:
                     raise
@@ -89,6 +95,16 @@ class Found:
         return "orbit", *options, *(["--near", near] if near else [])
 
 
+def _tied(instance: Instance, tie: sp.Expr) -> Number:
+    """Exact where that is cheap, so that with tau = 3*T the decision floor(tau/T) is 3."""
+    value = evaluate(instance.settled(tie), instance.by_symbol, instance.arithmetic)
+    if not (
+        math.isfinite(value) and tie.is_rational_function() and any(map(has_decisions, instance.system.expressions))
+    ):
+        return value
+    return tie.xreplace({s: v if isinstance(v, sp.Expr) else sp.Rational(str(v)) for s, v in instance.exact.items()})
+
+
 class Point:
     def __init__(self, claim: Claim, values: Mapping[str, float], effort: Effort, model: Model | None = None) -> None:
         """`model` stands in for the claim's own, with exact values."""
@@ -104,8 +120,9 @@ class Point:
             try:
                 instance = Instance(self.model, self.values, arithmetic)
                 if self.claim.ties:
-                    tied = {s.name: evaluate(tie, instance.by_symbol, arithmetic) for s, tie in self.claim.ties.items()}
+                    tied = {symbol.name: _tied(instance, tie) for symbol, tie in self.claim.ties.items()}
                     instance = instance.at_precision(arithmetic, tied)
+                instance = self.claim.levels.kept(instance)
             except InputError as error:
                 raise Excluded(str(error)) from None
             for parameter, value in zip(self.model.parameters.values(), instance.values, strict=True):
@@ -125,6 +142,7 @@ class Point:
         absent = {self.system.names[index]: 0.0 for index in self.claim.face}
         try:
             state = self.at(arithmetic).at_precision(arithmetic, absent).initial(missing=1.0)
+            state = onto_levels(self.at(arithmetic), self.claim.face, state) if absent else state
         except InputError as error:
             raise Excluded(str(error)) from None
         if self._starts_positive and state.min() < 0:
@@ -136,6 +154,10 @@ class Point:
         return all(not expr.is_number or expr >= 0 for expr in self.model.initial.values()) and not any(
             side.low < 0 for side in self.claim.box.sides if side.name in self.model.states
         )
+
+    def can_reach(self, face: Face) -> bool:
+        """Whether the conserved totals can have their levels there."""
+        return len(totals_missed(self.instance, face)) == len(totals_missed(self.instance, self.claim.face))
 
     def search(self, face: Face, cycles: int = 1) -> OrbitSearch:
         if (face, cycles) not in self._searches:

@@ -1,21 +1,24 @@
 """Numerical values of the quantities in a claim. Most keys of `derive` are computed without their formulas."""
 
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 import sympy as sp
 
+from numeric.compiled.face_runs import system_for_runs
 from numeric.compiled.run import Run
-from numeric.orbits.floquet import block_exponents, growth_rate
-from numeric.orbits.search import system_for_runs
+from numeric.orbits.growth import block_exponents, growth_rate
 from numeric.precise.taylor import TaylorRun
+from proofs_check.claims import Claim
 from proofs_check.judging.point import Found, Point
 from proofs_check.language import PARAMETER_KEYS, initial_symbol
 from proofs_check.statements import Quantity
 from symbolic.atoms import Mean, t
+from symbolic.budget import OutOfTime
 from symbolic.closed_forms.derivation import derive_formulas
-from symbolic.closed_forms.formula import Formula
+from symbolic.closed_forms.formula import Assumption, Formula
 from symbolic.codegen.arithmetic import Arithmetic, Array, Number
 from symbolic.codegen.functions import evaluate
 from symbolic.errors import NoAnswer
@@ -27,17 +30,54 @@ class NoFurtherChoice(NoAnswer):
     pass
 
 
+class _Unfinished(Exception):
+    """Carries the formulas of a derivation that ran out of time past the cache."""
+
+
 @lru_cache(maxsize=64)
 def _derived(model: Model, face: Face, solve: tuple[str, ...]) -> dict[str, Formula]:
-    return derive_formulas(model, face, solve).formulas
+    ledger = derive_formulas(model, face, solve)
+    if ledger.ran_out:
+        raise _Unfinished(ledger.formulas)
+    return ledger.formulas
 
 
-def formula_for(model: Model, quantity: Quantity) -> Formula:
+@lru_cache(maxsize=256)
+def _formula(model: Model, quantity: Quantity) -> Formula | None:
     kind, name = quantity.key.split(".")
-    formulas = _derived(model, quantity.face, (name,) if kind in PARAMETER_KEYS else ())
-    if quantity.key not in formulas:
+    try:
+        formula = _derived(model, quantity.face, (name,) if kind in PARAMETER_KEYS else ()).get(quantity.key)
+    except _Unfinished as unfinished:
+        if (formula := unfinished.args[0].get(quantity.key)) is None:
+            raise OutOfTime(f"the time allowed ran out in deriving {quantity.key}") from None
+    if formula is None:
+        return None
+    # A conserved total that the derivation has made a parameter goes back to its value.
+    levels = {sp.Symbol(name): value for name, value in formula.model.values.items() if name not in model.parameters}
+    return replace(
+        formula,
+        concrete=formula.concrete.xreplace(levels),
+        other_roots=tuple(root.xreplace(levels) for root in formula.other_roots),
+        assumptions=tuple(_at_levels(assumption, levels) for assumption in formula.assumptions),
+    )
+
+
+def _at_levels(assumption: Assumption, levels: dict[sp.Symbol, sp.Expr]) -> Assumption:
+    if (condition := assumption.condition) is None:
+        return assumption
+    return replace(
+        assumption, condition=condition.func(*(side.xreplace(levels) for side in condition.args), evaluate=False)
+    )
+
+
+def formula_for(claim: Claim, quantity: Quantity) -> Formula:
+    if (formula := _formula(claim.model, quantity)) is None:
         raise NoAnswer(f"{quantity.key} has no closed form to compare with")
-    return formulas[quantity.key]
+    if claim.moves_totals:
+        raise NoAnswer(
+            f"the formula for {quantity.key} is for one level of the conserved total, which the search varies"
+        )
+    return formula
 
 
 def solution_at(point: Point, arithmetic: Arithmetic, time: Number) -> Array:
@@ -64,7 +104,7 @@ class Values:
         for symbol in _ordered_symbols(expr):
             if symbol not in values:
                 values[symbol] = self._value(symbol, values.get(t))
-        return evaluate(expr, values, self.arithmetic)
+        return evaluate(self.instance.settled(expr), values, self.arithmetic)
 
     def _value(self, symbol: sp.Symbol, time: Number) -> Number:
         if symbol in self._constants:
@@ -128,13 +168,18 @@ class Values:
             found, index = self._orbit(quantity.face), min(quantity.states)
             block = next(block for block in found.blocks if index in block.states)
             rank = 0 if index in found.face or block.delayed else block.states.index(index)
-            return self._multiplier(block_exponents(found.orbit, block)[rank])
-        return self._by_formula(formula_for(self.point.claim.model, quantity), quantity.face)
+            if not block.is_linear:
+                return self._multiplier(growth_rate(found.orbit, frozenset(block.states)))
+            exponents = block_exponents(found.orbit, block)
+            if not exponents:
+                raise NoAnswer(f"{quantity.key} has no meaning: a conserved total fixes that state")
+            return self._multiplier(exponents[min(rank, len(exponents) - 1)])
+        return self._by_formula(formula_for(self.point.claim, quantity), quantity.face)
 
     def _by_formula(self, formula: Formula, face: Face) -> Number:
         def value(expr: sp.Basic) -> Number:
             means = {mean: self._orbit(face).orbit.mean(mean.args[0]) for mean in expr.atoms(Mean)}
-            return evaluate(expr, {**self.instance.by_symbol, **means}, self.arithmetic)
+            return evaluate(self.instance.settled(expr), {**self.instance.by_symbol, **means}, self.arithmetic)
 
         for assumption in formula.assumptions:
             condition = assumption.condition

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from numeric.compiled.face_runs import system_for_runs
 from numeric.compiled.run import Run
 from numeric.compiled.trajectory import Pieces
 from numeric.failures import BLOW_UP, cause_of
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import system_for_runs, time_unit
+from numeric.orbits.search import time_unit
 from proofs_check.judging.outcome import CLEAR, Excluded
 from proofs_check.judging.point import Found, Point
 from proofs_check.judging.quantities import Values
@@ -134,7 +135,9 @@ class Journey:
         dying = sum(ratios[i] < 0.7 or self.later.size[i] < 1e-3 * self.peak[i] for i in falling)
         counts = sorted(range(len(falling) + 1), key=lambda count: (abs(count - dying), -count))
         faces = (largest_face_within(self.point.system, self.base | set(falling[:count])) for count in counts)
-        return [face for face in dict.fromkeys(faces) if not starved(self.point.system, face)]
+        return [
+            face for face in dict.fromkeys(faces) if not starved(self.point.system, face) and self.point.can_reach(face)
+        ]
 
     def _cycles(self) -> int:
         if self.point.instance.period is None:

@@ -11,17 +11,22 @@ import numpy as np
 import sympy as sp
 
 from numeric.instance import Instance
+from numeric.orbits.growth import block_exponents
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import THOROUGH, find_orbit, no_orbit, require_periodic
+from numeric.orbits.search import QUICK, THOROUGH, find_orbit, no_orbit, require_periodic
+from numeric.orbits.tiny_invader import Disagreement
 from numeric.precise.agreement import check_digits
+from numeric.totals import described, totals_of
 from pulsedyn.catalogue import ModelLike, Settings, load
-from pulsedyn.commands.results import Real, json_number, shown
+from pulsedyn.commands.results import Real, json_number, shown, totals_json
 from symbolic import limits
 from symbolic.budget import OutOfTime, within
 from symbolic.closed_forms.derivation import SECONDS, derive_formulas
 from symbolic.closed_forms.formula import Assumption, Formula
+from symbolic.closed_forms.ledger import Ledger
 from symbolic.errors import InputError, NoAnswer
 from symbolic.faces import Face
+from symbolic.linearisation import blocks
 from symbolic.model import Model, Names, name_list
 from symbolic.printing.escape import escape_latex
 from symbolic.reading import names
@@ -36,6 +41,7 @@ class Derivation:
     values: Mapping[str, Real | None] = field(repr=False)
     digits: int | None = field(repr=False)
     model: Model = field(repr=False)
+    totals: Mapping[str, float] = field(default_factory=dict)  # conserved ones, each at the level that was used
 
     def __getitem__(self, key: str) -> Formula:
         if key not in self.formulas:
@@ -48,7 +54,7 @@ class Derivation:
         return iter(self.formulas)
 
     def only(self, keys: Sequence[str]) -> "Derivation":
-        return Derivation({key: self[key] for key in keys}, (), self.values, self.digits, self.model)
+        return Derivation({key: self[key] for key in keys}, (), self.values, self.digits, self.model, self.totals)
 
     @property
     def assumptions(self) -> list[str]:
@@ -67,11 +73,18 @@ class Derivation:
                 "meaning": formula.meaning,
                 "absent": list(formula.absent),
                 "assumptions": [assumption.text for assumption in formula.assumptions],
+                "caveat": formula.caveat,
             }
             for key, formula in self.formulas.items()
         }
         unmet = [a.text for a in conditions_of(list(self.formulas.values())) if a.holds is False]
-        return {"formulas": formulas, "assumptions": self.assumptions, "unmet": unmet, "notes": list(self.notes)}
+        return {
+            "formulas": formulas,
+            "assumptions": self.assumptions,
+            "unmet": unmet,
+            "totals": totals_json(self.totals),
+            "notes": list(self.notes),
+        }
 
     def latex(self) -> str:
         r"""A fragment for \input. It needs amsmath and amssymb."""
@@ -91,6 +104,7 @@ class Derivation:
             for formula in formulas:
                 value = self.values[formula.key]
                 lines += [f"  {formula}", *([] if value is None else [f"      = {shown(value, self.digits)}"])]
+                lines += [f"      (at these values it {formula.caveat})"] * bool(formula.caveat)
             conditions = [a.text + " (not so at these values)" * (a.holds is False) for a in conditions_of(formulas)]
             lines += [f"  Assuming {', '.join(conditions)}."] * bool(conditions) + [""]
         return "\n".join([*lines, *self.notes]).strip()
@@ -159,13 +173,39 @@ def derive(
             seconds,
             mean_value,
         )
-    values = {
-        key: _precise(formula, digits, seconds) if digits else formula.value for key, formula in ledger.formulas.items()
-    }
-    return Derivation(ledger.formulas, tuple(ledger.notes), values, digits, loaded)
+        _check_limits(ledger, instance)
+    values = {key: _value(formula, digits, seconds, ledger.notes) for key, formula in ledger.formulas.items()}
+    totals = described(total for total in totals_of(instance) if not total.unset)
+    return Derivation(ledger.formulas, tuple(ledger.notes), values, digits, loaded, totals)
 
 
-def _precise(formula: Formula, digits: int, seconds: float) -> Real | None:
-    with suppress(NoAnswer, OutOfTime):
-        return None if formula.value is None else within(seconds, lambda: formula.evaluate(digits=digits))
+def _check_limits(ledger: Ledger, instance: Instance) -> None:
+    """Where an invader's linearisation took a limit at zero, a run of the full model must bear it out."""
+    model = instance.model
+    for absent in dict.fromkeys(formula.absent for formula in ledger.formulas.values()):
+        face = model.indices(absent)
+        for block in (block for block in blocks(model.system, face) if block.by_limit and block.is_linear):
+            try:
+                block_exponents(find_orbit(instance, face, QUICK)[0], block)
+            except Disagreement as reason:
+                names = model.system.names_of(block.states)
+                ledger.formulas = {
+                    key: formula
+                    for key, formula in ledger.formulas.items()
+                    if formula.absent != absent or formula.invader != names
+                }
+                ledger.notes.append(f"The formulas for {', '.join(names)} when rare are withheld: {reason}")
+            except NoAnswer:
+                continue  # With no resident orbit at these values there is nothing to run.
+
+
+def _value(formula: Formula, digits: int | None, seconds: float, notes: list[str]) -> Real | None:
+    if not digits or formula.value is None:
+        return formula.value
+    try:
+        return within(seconds, lambda: formula.evaluate(digits=digits))
+    except OutOfTime:
+        notes.append(f"The time allowed ran out on {formula.key} at {digits} digits. Raise --seconds.")
+    except NoAnswer:
+        notes.append(f"{formula.key} did not settle to {digits} digits. Ask for fewer.")
     return None

@@ -9,28 +9,38 @@ import numpy as np
 
 from numeric.compiled.terms import magnitude
 from numeric.instance import Instance
-from numeric.orbits.floquet import spectrum
+from numeric.orbits.growth import spectrum
 from numeric.orbits.orbit import Orbit
 from numeric.orbits.search import (
     NEUTRAL,
     THOROUGH,
     OrbitSearch,
-    find_orbit,
     no_orbit,
     polished,
     require_periodic,
+    stable_orbits,
     time_unit,
 )
 from numeric.precise.agreement import check_digits, correct_to
+from numeric.totals import described, idle_states, totals_missed, totals_on
 from pulsedyn.catalogue import ModelLike, Settings, load
-from pulsedyn.commands.results import ANSWERS, Real, Tabular, exact_argument, json_number, shown
+from pulsedyn.commands.results import (
+    ANSWERS,
+    Real,
+    Tabular,
+    exact_argument,
+    json_number,
+    shown,
+    totals_json,
+    totals_rows,
+)
 from symbolic import limits
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.errors import InputError
 from symbolic.faces import Face, require_face, restricted
 from symbolic.model import Model, Names
 
-FAMILY = "The orbit is one of a family, as when a total is conserved. This is the one that the initial state leads to."
+FAMILY = "The orbit is one of a family. This is the one that the initial state leads to."
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class PeriodicOrbit(Tabular):
     warnings: Sequence[str]
     digits: int | None
     _orbit: Orbit = field(repr=False, compare=False)
+    totals: Mapping[str, float] = field(default_factory=dict)  # conserved ones, each at the level that was used
 
     def __call__(self, times: Any) -> np.ndarray:
         times = np.asarray(times, dtype=float)
@@ -67,6 +78,7 @@ class PeriodicOrbit(Tabular):
             "stable": self.stable,
             "absent": list(self.absent),
             "period": self.period,
+            "totals": totals_json(self.totals),
             "warnings": list(self.warnings),
         }
 
@@ -74,6 +86,7 @@ class PeriodicOrbit(Tabular):
         name, values = self._spectrum
         return [
             *((state, shown(value, self.digits)) for state, value in self.state.items()),
+            *totals_rows(self.totals),
             *(("" if index else name, shown(value, self.digits)) for index, value in enumerate(values)),
             ("stable", ANSWERS[self.stable]),
         ]
@@ -84,9 +97,23 @@ def _multiplier(exponent: Number, instance: Instance) -> Number:
     return value.real if abs(value.imag) <= 1e4 * instance.arithmetic.eps * abs(value) else value
 
 
-def _found(instance: Instance, face: Face, near: Settings) -> Orbit:
+def state_text(found: Orbit) -> str:
+    return ",".join(f"{found.instance.system.names[index]}={found.start[index]:.6g}" for index in found.present)
+
+
+def level_warnings(found: Orbit) -> list[str]:
+    missed = [
+        f"{total.text} is conserved, and is {float(total.level):.12g} at the initial state. It cannot have that value "
+        f"without {found.instance.system.label(found.face)}, so no solution from there comes near this orbit."
+        for total in totals_missed(found.instance, found.face)
+    ]
+    return [FAMILY] * (not found.isolated) + missed
+
+
+def _found(instance: Instance, face: Face, near: Settings) -> list[Orbit]:
+    """The orbit to report, then other stable ones."""
     if not near:
-        return find_orbit(instance, face, THOROUGH)[0]
+        return [found for found, _ in stable_orbits(instance, face, THOROUGH)]
     search = OrbitSearch(instance, face, THOROUGH)
     guess = search.usual_start.copy()
     for name, value in near.items():
@@ -94,7 +121,7 @@ def _found(instance: Instance, face: Face, near: Settings) -> Orbit:
     orbit = next(search.orbits([guess]), None)
     if orbit is None:
         raise no_orbit(instance, face)
-    return orbit
+    return [orbit]
 
 
 def _cancelled(found: Orbit) -> list[str]:
@@ -144,15 +171,15 @@ def orbit(
         return [*state, *(part for value in values for part in (value.real, value.imag))]
 
     with np.errstate(all="ignore"):
-        found = polished(_found(instance, face, near), instance)
+        found, *rivals = _found(instance, face | idle_states(instance, face), near)
+        found = polished(found, instance)
         exponents = spectrum(found)
         flat: list[Any] = correct_to(digits, numbers) if digits else list(map(float, numbers(instance.arithmetic)))
     pairs = zip(flat[count::2], flat[count + 1 :: 2], strict=True)
     values = [mpmath.mp.make_mpc((re._mpf_, im._mpf_)) if digits else complex(re, im) for re, im in pairs]
-    growth = float(exponents[0].real) * time_unit(instance)
-    warnings = [FAMILY] * (not found.isolated) + ["A population is negative on this orbit."] * (
-        not found.is_nonnegative
-    )
+    growth = float(exponents[0].real) * time_unit(instance) if exponents else -np.inf
+    warnings = level_warnings(found) + ["A population is negative on this orbit."] * (not found.is_nonnegative)
+    warnings += [f"There is another stable orbit: --near {state_text(rival)}." for rival in rivals if periods == 1]
     warnings += [f"{name} is zero on this orbit, to within rounding: its terms cancel." for name in _cancelled(found)]
     return PeriodicOrbit(
         state=dict(zip(loaded.states, flat, strict=False)),
@@ -164,4 +191,5 @@ def orbit(
         warnings=warnings,
         digits=digits,
         _orbit=found,
+        totals=described(totals_on(instance, found.face)),
     )

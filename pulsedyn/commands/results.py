@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import mpmath
@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbolic.codegen.functions import exact_value
 from symbolic.errors import InputError
+from symbolic.forcing.decisions import settled
 from symbolic.model import Model
 from symbolic.reading.parser import parse
 from symbolic.reading.schema import value_text
@@ -32,15 +33,24 @@ def shown(value: Any, digits: int | None = None) -> str:
     return f"{float(value.real):.12g}" if digits is None else mpmath.nstr(value.real, digits, strip_zeros=False)
 
 
+def totals_json(totals: Mapping[str, float]) -> list[dict[str, Any]]:
+    return [{"total": text, "value": level} for text, level in totals.items()]
+
+
+def totals_rows(totals: Mapping[str, float]) -> list[tuple[str, str]]:
+    return [("total", f"{text} = {shown(level)}") for text, level in totals.items()]
+
+
 def exact_argument(model: Model, value: Any, name: str) -> sp.Expr:
     """A time or a bound, as a number or an expression of the parameters such as 10*T."""
     try:
-        if (text := value_text(value)) is None:
+        if (text := value_text(value, model.scope().declared)) is None:
             raise InputError("give a number.")
         expr = parse(text, model.scope())
         if not expr.free_symbols <= set(model.system.parameters):
             raise InputError("it may depend only on parameters.")
         values = {sp.Symbol(key): number for key, number in model.values.items()}
+        expr = settled(expr, values)
         number = exact_value(expr, values)
         if number is None or not math.isfinite(number):
             raise InputError("it is not a finite number.")

@@ -1,27 +1,50 @@
 """threshold: whether an invader grows when rare, and the parameter values at which that changes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from numeric.orbits.critical import critical_values, default_interval, precise_critical_value
-from numeric.orbits.invasion import Question
+from numeric.orbits.critical import Critical, critical_values, default_interval, precise_critical_value
+from numeric.orbits.invasion import Invasion, Question
 from numeric.orbits.search import NEUTRAL, THOROUGH
 from numeric.precise.agreement import check_digits, correct_to
+from numeric.totals import described, totals_on
 from pulsedyn.catalogue import ModelLike, Settings, load
-from pulsedyn.commands.orbit import FAMILY
-from pulsedyn.commands.results import ANSWERS, Real, Tabular, exact_argument, json_number, shown
+from pulsedyn.commands.orbit import level_warnings, state_text
+from pulsedyn.commands.results import (
+    ANSWERS,
+    Real,
+    Tabular,
+    exact_argument,
+    json_number,
+    shown,
+    totals_json,
+    totals_rows,
+)
 from symbolic import limits
-from symbolic.codegen.arithmetic import Arithmetic, Number
+from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number
 from symbolic.errors import InputError
 from symbolic.model import Model, Names, name_list
 
 
 @dataclass(frozen=True)
+class OnResident:
+    """The invader's growth on one stable resident orbit."""
+
+    state: Mapping[str, float]  # just after t = 0
+    multiplier: Real | None
+    growth_rate: Real
+    invades: bool | None
+    critical: Mapping[str, Sequence[Real]]  # those that this orbit leads to as the parameter changes
+
+
+@dataclass(frozen=True)
 class Threshold(Tabular):
+    """The growth is that on the first of `residents`, which the initial state leads to. `critical` covers them all."""
+
     multiplier: Real | None  # None without a period
     growth_rate: Real
     invades: bool | None  # None if the multiplier is within error of 1
@@ -32,29 +55,49 @@ class Threshold(Tabular):
     resident_stable: bool
     warnings: Sequence[str]
     digits: int | None
+    residents: Sequence[OnResident] = ()
+    totals: Mapping[str, float] = field(default_factory=dict)  # conserved ones, each at the level that was used
 
-    def as_json(self) -> dict[str, Any]:
+    def _growth_json(self, result: "Threshold | OnResident") -> dict[str, Any]:
         number = partial(json_number, digits=self.digits)
         return {
-            "multiplier": number(self.multiplier),
-            "growth_rate": number(self.growth_rate),
-            "invades": self.invades,
-            "critical": {name: list(map(number, values)) for name, values in self.critical.items()},
+            "multiplier": number(result.multiplier),
+            "growth_rate": number(result.growth_rate),
+            "invades": result.invades,
+            "critical": {name: list(map(number, values)) for name, values in result.critical.items()},
+        }
+
+    def as_json(self) -> dict[str, Any]:
+        return self._growth_json(self) | {
             "searched": {name: list(ends) for name, ends in self.searched.items()},
             "invader": list(self.invader),
             "absent": list(self.absent),
             "resident_stable": self.resident_stable,
+            "residents": [{"state": dict(each.state), **self._growth_json(each)} for each in self.residents],
+            "totals": totals_json(self.totals),
             "warnings": list(self.warnings),
         }
 
+    def _growth_rows(self, result: "Threshold | OnResident") -> list[tuple[str, str]]:
+        rows = [] if result.multiplier is None else [("multiplier", shown(result.multiplier, self.digits))]
+        rows += [("growth rate", shown(result.growth_rate, self.digits)), ("invades", ANSWERS[result.invades])]
+        return rows + self._critical_rows(result.critical)
+
+    def _critical_rows(self, critical: Mapping[str, Sequence[Real]]) -> list[tuple[str, str]]:
+        none = {name: f"none from {low:g} to {high:g}" for name, (low, high) in self.searched.items()}
+        return [
+            (f"critical {name}", ", ".join(shown(value, self.digits) for value in values) or none[name])
+            for name, values in critical.items()
+        ]
+
     def rows(self) -> list[tuple[str, str]]:
-        rows = [] if self.multiplier is None else [("multiplier", shown(self.multiplier, self.digits))]
-        rows.append(("growth rate", shown(self.growth_rate, self.digits)))
-        rows.append(("invades", ANSWERS[self.invades]))
-        for name, values in self.critical.items():
-            none = "none from {:g} to {:g}".format(*self.searched[name])
-            rows.append((f"critical {name}", ", ".join(shown(value, self.digits) for value in values) or none))
-        return rows
+        rows = totals_rows(self.totals)
+        if len(self.residents) < 2:
+            return rows + self._growth_rows(self)
+        for each in self.residents:
+            state = ", ".join(f"{name} = {value:.6g}" for name, value in each.state.items() if name not in self.absent)
+            rows += [("resident", state), *((f"  {label}", text) for label, text in self._growth_rows(each))]
+        return rows + self._critical_rows(self.critical)
 
 
 def _intervals(model: Model, solve: Names, between: Sequence[Any] | None) -> dict[str, tuple[float, float]]:
@@ -77,21 +120,72 @@ def _intervals(model: Model, solve: Names, between: Sequence[Any] | None) -> dic
 
 
 def _critical(
-    question: Question, name: str, ends: tuple[float, float], digits: int | None, warnings: list[str]
-) -> list[Real]:
-    scan = critical_values(question, name, *ends)
+    question: Question, name: str, ends: tuple[float, float], residents: list[Invasion], warnings: list[str]
+) -> list[Critical]:
+    scan, kept = critical_values(question, name, *ends, residents), []
     for low, high in scan.gaps:
         warnings.append(
             f"For {name} from about {low:.4g} to {high:.4g} no resident orbit, or no multiplier, was found."
         )
+    for low, high in scan.rivalries:
+        warnings.append(f"For {name} from about {low:.4g} to {high:.4g} there is more than one stable resident orbit.")
     for found in scan.found:
-        if found.invasion.resident_growth > NEUTRAL:
-            warnings.append(f"At {name} = {found.value:.6g} the resident orbit is itself unstable.")
-    if digits is None or not scan.found:
-        return [found.value for found in scan.found]
-    return correct_to(
-        digits, lambda a: [precise_critical_value(question, name, found, a) for found in scan.found], guard=12
+        place, resident = f"At {name} = {found.value:.6g}", found.invasion.resident
+        if not question.keeps_signs(resident) and question.keeps_signs(residents[0].resident):
+            warnings.append(f"{place} the growth is zero too, but a population turns negative there. It is left out.")
+            continue
+        kept.append(found)
+        if not found.invasion.resident_stable:
+            warnings.append(f"{place} the resident orbit is itself unstable.")
+        elif scan.rivalries:
+            warnings.append(f"{place} the growth is zero on the resident orbit through {state_text(resident)}.")
+        if residents[0].resident.isolated and not resident.isolated:
+            warnings.append(f"{place} the resident orbit is one of a family.")
+    return kept
+
+
+def _values(question: Question, name: str, found: list[Critical], digits: int | None) -> list[Real]:
+    if digits is None or not found:
+        return [each.value for each in found]
+    return correct_to(digits, lambda a: [precise_critical_value(question, name, each, a) for each in found], guard=12)
+
+
+def _on_resident(
+    question: Question, invasion: Invasion, critical: Mapping[str, Sequence[Real]], digits: int | None
+) -> OnResident:
+    resident = invasion.resident
+
+    def numbers(arithmetic: Arithmetic) -> list[Number]:
+        rate, period = question.precise_rate(resident, arithmetic), resident.instance.at_precision(arithmetic).period
+        return [rate] if period is None else [rate, arithmetic.exp(rate * period)]
+
+    precise = digits is not None and np.isfinite(invasion.rate)
+    rate, *multiplier = correct_to(digits or 0, numbers) if precise else map(float, numbers(DOUBLE))
+    return OnResident(
+        state=dict(zip(question.model.states, resident.start.tolist(), strict=True)),
+        multiplier=multiplier[0] if multiplier else None,
+        growth_rate=rate,
+        invades=None if abs(invasion.per_period) < NEUTRAL else invasion.rate > 0,
+        critical=critical,
     )
+
+
+def _resident_warnings(question: Question, invasions: list[Invasion]) -> list[str]:
+    first, warnings = invasions[0], level_warnings(invasions[0].resident)
+    if not first.resident_stable:
+        warnings.append(
+            "The resident orbit is itself unstable: the residents do not settle on it, "
+            "so this multiplier does not decide whether the invader can establish."
+        )
+    if len(invasions) > 1:
+        rates = "; ".join(f"{each.rate:.6g} on that through {state_text(each.resident)}" for each in invasions)
+        warnings.append(
+            f"The residents have {len(invasions)} stable orbits, and the growth rate depends on which they are on: "
+            f"{rates}. The first was found from the initial state."
+        )
+    if not question.keeps_signs(first.resident):
+        warnings.append("A resident is negative on its orbit, or a pulse turns the invader negative.")
+    return warnings
 
 
 def threshold(
@@ -113,36 +207,25 @@ def threshold(
     question = Question.of(loaded, loaded.indices(invader), loaded.indices(absent))
     searched = _intervals(loaded, solve, between)
     with np.errstate(all="ignore"):
-        invasion = question.ask({}, THOROUGH)
-        resident = invasion.resident
-
-        def numbers(arithmetic: Arithmetic) -> list[Number]:
-            rate, period = (
-                question.precise_rate(resident, arithmetic),
-                resident.instance.at_precision(arithmetic).period,
-            )
-            return [rate] if period is None else [rate, arithmetic.exp(rate * period)]
-
-        finite = np.isfinite(invasion.rate)
-        rate, *multiplier = (
-            correct_to(digits, numbers) if digits and finite else map(float, numbers(resident.instance.arithmetic))
-        )
-        warnings = [FAMILY] * (not resident.isolated)
-        if invasion.resident_growth > NEUTRAL:
-            warnings.append(
-                "The resident orbit is itself unstable: the residents do not settle on it, "
-                "so this multiplier does not decide whether the invader can establish."
-            )
-        critical = {name: _critical(question, name, ends, digits, warnings) for name, ends in searched.items()}
+        invasions = [question.on(*resident) for resident in question.residents({}, THOROUGH)]
+        warnings = _resident_warnings(question, invasions)
+        found = {name: _critical(question, name, ends, invasions, warnings) for name, ends in searched.items()}
+        critical = {name: _values(question, name, found[name], digits) for name in found}
+        residents = []
+        for index, invasion in enumerate(invasions):
+            own = {n: [v for v, c in zip(critical[n], found[n], strict=True) if c.resident == index] for n in found}
+            residents.append(_on_resident(question, invasion, own, digits))
     return Threshold(
-        multiplier=multiplier[0] if multiplier else None,
-        growth_rate=rate,
-        invades=None if abs(invasion.per_period) < NEUTRAL else invasion.rate > 0,
+        multiplier=residents[0].multiplier,
+        growth_rate=residents[0].growth_rate,
+        invades=residents[0].invades,
         critical=critical,
         searched=searched,
         invader=loaded.system.names_of(question.invader),
         absent=loaded.system.names_of(question.face),
-        resident_stable=invasion.resident_growth <= NEUTRAL,
+        resident_stable=invasions[0].resident_stable,
         warnings=warnings,
         digits=digits,
+        residents=residents,
+        totals=described(totals_on(invasions[0].resident.instance, question.face)),
     )

@@ -7,7 +7,7 @@ from typing import Any
 from proofs_check.verdicts import Verdict
 from proofs_check.verification import SAMPLES, verify_claims
 from pulsedyn.catalogue import ModelLike, Settings, load
-from pulsedyn.commands.results import html_table
+from pulsedyn.commands.results import html_table, totals_json, totals_rows
 from pulsedyn.progress import progress_bar
 from symbolic.errors import InputError
 from symbolic.reading import names
@@ -16,7 +16,7 @@ from symbolic.reading.schema import value_text
 
 def details(verdict: Verdict) -> list[tuple[str, str]]:
     """Labelled lines that go with a verdict, beyond its one line of evidence."""
-    lines = []
+    lines = totals_rows(verdict.totals)
     if verdict.witness is not None:
         values = {**verdict.witness, **{f"{name}(0)": value for name, value in (verdict.initial or {}).items()}}
         lines.append(("witness", ", ".join(f"{name} = {value:.12g}" for name, value in values.items())))
@@ -57,6 +57,7 @@ class Verification:
     def as_json(self) -> dict[str, Any]:
         claims = [asdict(verdict) for verdict in self.claims]
         for entry, verdict in zip(claims, self.claims, strict=True):
+            entry["totals"] = totals_json(verdict.totals)
             if verdict.conservativeness:
                 entry["conservativeness"]["share"] = verdict.conservativeness.share
         return {"claims": claims, "seed": self.seed}

@@ -13,6 +13,7 @@ from symbolic.closed_forms.pulse_train import add_pulse_train
 from symbolic.closed_forms.residents import equilibrium_resident, periodic_resident
 from symbolic.closed_forms.setting import NoClosedForm, NoOrbitAtAll, Setting
 from symbolic.closed_forms.timeline import Timeline
+from symbolic.closed_forms.totals import Levels, Total, with_totals
 from symbolic.errors import InputError
 from symbolic.faces import Face, all_faces, present, require_face, restricted, starved
 from symbolic.linearisation import blocks
@@ -36,33 +37,43 @@ def derive_formulas(
             require_face(model.system, face)
     if pulse_count is not None and ((face is None and len(model.states) > 1) or pulse_count in model.scope().declared):
         raise InputError("a symbolic number of pulses needs `absent`, and a name that the model does not use.")
+    model, totals, level_notes = with_totals(model)
     ledger = Ledger(Setting(model, general), seconds, mean_value)
     unknowns = [ledger.setting.signed[sp.Symbol(name)] for name in solve]
-    faces = [face] if face is not None else ledger.attempt("the faces", "pulsedyn orbit MODEL", partial(_faces, ledger))
+    skipped: list[str] = []
+    faces: Sequence[Face] | None = [] if face is None else [face]
+    if face is None:
+        faces = ledger.attempt("the faces", "pulsedyn orbit MODEL", partial(_faces, ledger, skipped))
     for each in faces or ():
         ledger.start_face(each)
         before = dict(ledger.formulas)
         try:
-            _derive_face(ledger, unknowns, pulse_count)
+            _derive_face(ledger, totals, unknowns, pulse_count, chosen=face is not None)
         except NoOrbitAtAll as reason:
-            if face is None:
-                ledger.formulas = before
-            else:
-                ledger.notes.append(
-                    f"There is no orbit with just {model.system.label(each) or 'nothing'} absent: {reason}."
-                )
+            ledger.formulas = before if face is None else ledger.formulas
+            note = f"There is no orbit with just {model.system.label(each) or 'nothing'} absent: {reason}."
+            (skipped if face is None else ledger.notes).append(note)
     if not ledger.formulas and not ledger.notes:
         ledger.notes.append("There is no periodic orbit or equilibrium on which a state is positive.")
     for parameter in unknowns:
         if not any(f".{parameter}" in key for key in ledger.formulas) and not ledger.notes:
             ledger.notes.append(f"No threshold that was derived here depends on {parameter}.")
+    ledger.notes += skipped + level_notes
     return ledger
 
 
-def _faces(ledger: Ledger) -> list[Face]:
+def _faces(ledger: Ledger, skipped: list[str]) -> list[Face]:
     """Those with residents, the solvable ones first so that they get the plain keys."""
     setting, system = ledger.setting, ledger.setting.system
-    faces = [face for face in all_faces(system) if present(system, face) and not starved(system, face)]
+    faces = []
+    for face in all_faces(system):
+        label = system.label(face)
+        if not present(system, face):
+            skipped.append(f"Left out: the state with {label} absent. `--absent {label.replace(' ', '')}` derives it.")
+        elif lost := starved(system, face):
+            skipped.append(f"There is no orbit with just {label} absent: {system.label(lost)} then dies out.")
+        else:
+            faces.append(face)
 
     def is_hard(face: Face) -> bool:
         cut, states = restricted(system, face), [system.states[index] for index in present(system, face)]
@@ -77,7 +88,10 @@ def _faces(ledger: Ledger) -> list[Face]:
     return sorted(faces, key=is_hard)
 
 
-def _derive_face(ledger: Ledger, solve: list[sp.Symbol], pulse_count: str | None) -> None:
+def _derive_face(
+    ledger: Ledger, totals: list[Total], solve: list[sp.Symbol], pulse_count: str | None, chosen: bool
+) -> None:
+    """`chosen` says that the user asked for this face."""
     setting, face = ledger.setting, ledger.face
     whole, system = setting.system, restricted(setting.system, face)
     living = present(system, face)
@@ -88,11 +102,19 @@ def _derive_face(ledger: Ledger, solve: list[sp.Symbol], pulse_count: str | None
         or any(pulse.values[index] != system.states[index] for pulse in system.pulses)
         for index in living
     )
+    levels = Levels(ledger, totals, steady)
+    for total in levels.missed:
+        reason = f"the conserved total {total.text} cannot have its initial value there"
+        if not chosen:
+            raise NoOrbitAtAll(reason)
+        ledger.notes.append(f"No solution from the initial state comes near this face: {reason}.")
+    ledger.standing, ledger.sources = list(levels.assumptions), _sources(ledger, levels)
+    kept = [state for state in states if state not in levels.eliminated]
     resident: Resident = {}
-    if states and (timeline is None or steady):
-        resident = equilibrium_resident(ledger, system, states, solve)
+    if states and (timeline is None or steady or not kept):
+        resident = equilibrium_resident(ledger, levels.at_equilibrium(system), states, solve)
     elif states and timeline is not None:
-        resident = periodic_resident(ledger, system, states, timeline, solve)
+        resident = periodic_resident(ledger, system.mapped(levels.applied), kept, timeline, solve, levels.eliminated)
     if pulse_count is not None:
         if not isinstance(resident, PeriodicResident):
             raise InputError("a symbolic number of pulses needs a resident whose own pulses have a closed form.")
@@ -104,6 +126,18 @@ def _derive_face(ledger: Ledger, solve: list[sp.Symbol], pulse_count: str | None
     invaders = (
         ledger.attempt("the linearisation", ledger.command("orbit"), partial(blocks, whole, face)) if face else ()
     )
-    for block in sorted(invaders or (), key=lambda block: block.states):
-        if block.states[0] in face:
-            Invader(ledger, block, resident, timeline).derive(solve)
+    rare = sorted((block for block in invaders or () if block.states[0] in face), key=lambda block: block.states)
+    for invader in [Invader(ledger, block, resident, timeline, levels) for block in rare]:
+        invader.derive(solve)
+
+
+def _sources(ledger: Ledger, levels: Levels) -> list[sp.Basic]:
+    """All that the residents' formulas come from, as written: a sign may be used and yet cancel from the result."""
+    setting = ledger.setting
+    written = restricted(setting.model.system, ledger.face)
+    living = present(written, ledger.face)
+    parts = [written.period or sp.S.One, *(written.rates[index] for index in living)]
+    for pulse in written.pulses:
+        changes = [pulse.values[index] for index in living if pulse.values[index] != written.states[index]]
+        parts += [pulse.at, *changes] if changes else []
+    return [*map(setting.own, parts), *levels.eliminated.values()]

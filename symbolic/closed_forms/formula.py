@@ -11,8 +11,8 @@ from symbolic.atoms import Mean
 from symbolic.codegen.arithmetic import DOUBLE
 from symbolic.codegen.functions import evaluate, exact_value
 from symbolic.errors import InputError, NoAnswer
+from symbolic.forcing.decisions import settled
 from symbolic.model import Model
-from symbolic.printing.text import as_text
 from symbolic.reading import names
 
 
@@ -42,10 +42,12 @@ class Formula:
     model: Model = field(repr=False)
     concrete: sp.Expr = field(repr=False)  # `expr` with the model's own coefficients for arbitrary ones
     other_roots: tuple[sp.Expr, ...] = field(default=(), repr=False)  # of a threshold's equation
+    invader: tuple[str, ...] = ()  # the absent states whose growth it is about, if any
+    caveat: str | None = None  # why it has no meaning, and so no value, at the model's values
 
     @property
     def text(self) -> str:
-        return as_text(self.expr)
+        return self.model.text_of(self.expr)
 
     @property
     def latex(self) -> str:
@@ -79,8 +81,11 @@ class Formula:
     def __call__(self, /, *positional: Any, **named: Any) -> Any:
         given = {**self.model.values, **self._arguments(positional, named)}
         values = {sp.Symbol(name): np.asarray(value, dtype=float)[()] for name, value in given.items()}
+        single = {s: v if isinstance(v := given[s.name], sp.Expr) else x for s, x in values.items() if not np.ndim(x)}
         with np.errstate(all="ignore"):
-            return np.broadcast_arrays(evaluate(self.concrete, values, DOUBLE), *values.values())[0].astype(float)[()]
+            return np.broadcast_arrays(evaluate(settled(self.concrete, single), values, DOUBLE), *values.values())[
+                0
+            ].astype(float)[()]
 
     def evaluate(self, /, *positional: Any, digits: int = 30, **named: Any) -> Any:
         """An mpmath number correct to `digits`. Arguments are read exactly: 0.1 and "1/3" mean what they say."""

@@ -1,10 +1,12 @@
 """The linearisation of an absent group of states on the resident orbit, and its thresholds."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import sympy as sp
 
 from symbolic.atoms import Mean, undelayed
+from symbolic.boundary import is_undefined
 from symbolic.closed_forms import checks
 from symbolic.closed_forms.formula import Assumption
 from symbolic.closed_forms.ledger import Ledger
@@ -13,14 +15,22 @@ from symbolic.closed_forms.periodic import PeriodicResident
 from symbolic.closed_forms.setting import NoClosedForm
 from symbolic.closed_forms.thresholds import add_threshold
 from symbolic.closed_forms.timeline import Timeline
-from symbolic.faces import is_undefined, present, restricted
-from symbolic.linearisation import Block, derivative
+from symbolic.closed_forms.totals import Levels
+from symbolic.derivatives import derivative
+from symbolic.faces import present
+from symbolic.linearisation import Block
 
 Threshold = tuple[sp.Expr, list[Assumption]]  # what vanishes there, and what that rests on
 
 
 class Invader:
-    def __init__(self, ledger: Ledger, block: Block, resident: Resident, timeline: Timeline | None) -> None:
+    def __init__(
+        self, ledger: Ledger, block: Block, resident: Resident, timeline: Timeline | None, levels: Levels
+    ) -> None:
+        self._sources = ledger.sources  # of the residents
+        if isinstance(resident, PeriodicResident):
+            pulses = tuple(pulse.applyfunc(levels.applied) for pulse in block.pulses)
+            block = replace(block, rates=block.rates.applyfunc(levels.applied), pulses=pulses)
         self.ledger, self.setting, self.block = ledger, ledger.setting, block
         self.resident, self.timeline = resident, timeline
         system = self.system = block.system
@@ -29,6 +39,8 @@ class Invader:
         self.name = ",".join(state.name for state in self.states)
         self.lags = [system.lags[term] for term in block.delayed]
         self.residents = [system.states[index] for index in present(system, ledger.face)]
+        if isinstance(resident, PeriodicResident):
+            self.residents = resident.states
 
     def derive(self, solve: list[sp.Symbol]) -> None:
         ledger = self.ledger
@@ -37,12 +49,20 @@ class Invader:
         def instead(*options: str) -> str:
             return ledger.command("threshold", "--invader", self.name, *options, absent=others)
 
+        written, own = self.setting.model.system, self.block.states
+        # As written: the sign that has decided a max(..., 0) is needed too.
+        rows = [written.rates, *(pulse.values for pulse in written.pulses)]
+        rare = [
+            self.setting.own(node) for row in rows for i in own for node in row[i].atoms(sp.Min, sp.Max, sp.Abs, sp.Rel)
+        ]
+        ledger.invader = self.system.names_of(own)
+        ledger.sources = [*self._sources, self.block.rates, *self.block.pulses, *self.lags, *rare]
         ledger.attempt(f"the linearisation of {self.name}", instead(), self._add_linearisation)
         sharp = ledger.attempt(f"the growth of {self.name}", instead(), self._add_growth)
         if sharp and self.setting.sign(sharp[0]):
             return  # It grows, or declines, whatever the parameters.
         bound = None
-        if self.size == 1 and self.resident is not None:
+        if self.size == 1 and self.resident is not None and self.block.is_linear:
             bound = ledger.attempt(f"a comparison number for {self.name}", instead(), self._add_comparison)
         for parameter in solve:
             for kind, threshold in (("bound", bound), ("sharp", sharp)):
@@ -62,21 +82,16 @@ class Invader:
         add_threshold(self.ledger, kind, parameter, [equation], assumptions, self.name)
 
     def _shapes_resident(self, parameter: sp.Symbol) -> bool:
-        system, living = restricted(self.system, self.ledger.face), present(self.system, self.ledger.face)
-        parts = [system.period, *(system.rates[index] for index in living)]
-        for pulse in system.pulses:
-            changes = [pulse.values[index] for index in living if pulse.values[index] != system.states[index]]
-            parts += [pulse.at, *changes] if changes else []
-        return any(self.setting.concrete(part).has(parameter) for part in parts if part is not None)
+        return any(part.has(parameter) for part in self._sources)
 
     def _require_derivative(self) -> None:
-        if any(map(is_undefined, self.block.rates)):
+        if any(map(is_undefined, (self.block.rates, *self.block.pulses))):
             raise NoClosedForm("its rate has no finite derivative at zero")
 
     def _add_linearisation(self) -> None:
         self._require_derivative()
-        columns = sp.Matrix([*self.states, *(self.system.delayed[term] for term in self.block.delayed)])
-        for y, rate in zip(self.states, self.block.rates * columns, strict=True):
+        for y, rate in zip(self.states, self.block.rates * self.block.variables, strict=True):
+            rate = rate if self.block.is_linear else self.setting.compact(rate)
             meaning = f"the rate of {y} when rare, with the other states on their orbit"
             variables = [symbol for symbol in (self.setting.t, *self.system.states) if rate.has(symbol)]
             self.ledger.add(f"linearised.{y}", meaning, self.ledger.style.rate(y), rate, variables=variables or [y])
@@ -91,6 +106,8 @@ class Invader:
 
     def _add_growth(self) -> Threshold:
         self._require_derivative()
+        if not self.block.is_linear:
+            raise NoClosedForm("even when rare, it depends on their proportions")
         if not self._periodic:
             return self._add_constant_growth()
         if self.size > 1:
@@ -106,6 +123,7 @@ class Invader:
             whole = sp.Eq(plain, sp.floor(plain + sp.S.Half), evaluate=False)
             assumptions.append(Assumption(f"{plain} is a whole number", rf"{latex} \in \mathbb{{N}}_0", True, whole))
         assert self.timeline is not None
+        assumptions += ledger.order_of(self.timeline)
         own, *delayed = (over_period(setting, self.timeline, self.resident, undelayed(r)) for r in self.block.rates)
         factors = self._pulse_factors()
         logs = sp.Add(*map(sp.log, factors))
@@ -223,11 +241,13 @@ class Invader:
         gain, loss = map(setting.compact, (-loss, -gain) if directions == {-1} else (gain, loss))
         assumptions += ledger.condition(loss)
         meaning = f"the comparison number: {self.name} declines when rare if this is below 1"
-        ledger.add(
+        formula = ledger.add(
             f"comparison.{self.y}",
             meaning,
             "R_1" if self._periodic else "R_0",
             setting.compact(gain / loss),
             assumptions,
         )
+        if formula.value is not None and (formula.value < 0 or (ledger.value(loss) or 0) < 0):
+            ledger.mark(formula.key, f"is {formula.value:.6g}, and means nothing: its gain or its loss is negative")
         return gain - loss, assumptions

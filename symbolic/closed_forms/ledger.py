@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 import sympy as sp
@@ -14,6 +15,7 @@ from symbolic.budget import OutOfTime, within
 from symbolic.closed_forms.formula import Assumption, Formula
 from symbolic.closed_forms.polynomials import TooLarge
 from symbolic.closed_forms.setting import NoClosedForm, Setting
+from symbolic.closed_forms.timeline import Timeline
 from symbolic.codegen.functions import exact_value
 from symbolic.errors import NoAnswer
 from symbolic.faces import Face
@@ -28,14 +30,17 @@ MeanValue = Callable[[Face, sp.Expr], float]  # the numerical mean of an express
 class Ledger:
     def __init__(self, setting: Setting, seconds: float, mean_value: MeanValue | None) -> None:
         self.setting, self.style, self._mean_value = setting, Style(setting.model), mean_value
-        self.seconds, self._deadline = seconds, time.monotonic() + seconds
+        self.seconds, self._deadline = seconds, time.thread_time() + seconds
         self.formulas: dict[str, Formula] = {}
         self.notes: list[str] = []
         self.face: Face = frozenset()
         self.standing: list[Assumption] = []  # what every further formula on this face assumes
+        self.sources: list[sp.Basic] = []  # what they are derived from; the signs of its parameters may have been used
+        self.invader: tuple[str, ...] = ()  # whose formulas are being added
+        self.ran_out = False  # of time, so that another try may find more
 
     def start_face(self, face: Face) -> None:
-        self.face, self.standing = face, []
+        self.face, self.standing, self.sources, self.invader = face, [], [], ()
 
     def command(self, name: str, *options: str, absent: Face | None = None) -> str:
         states = ",".join(self.setting.system.names_of(self.face if absent is None else absent))
@@ -43,10 +48,11 @@ class Ledger:
 
     def attempt(self, what: str, instead: str, work: Callable[[], Result]) -> Result | None:
         """The result of `work`; or None, and a note on why and on the command that answers instead."""
+        reason: str | None
         try:
-            return within(min(self.seconds / 3, self._deadline - time.monotonic()), work)
+            return within(min(self.seconds / 3, self._deadline - time.thread_time()), work)
         except OutOfTime:
-            reason = "it was not found in the time allowed"
+            self.ran_out, reason = True, None
         except TooLarge:
             reason = "the expressions grow too large"
         except NoClosedForm as obstacle:
@@ -54,16 +60,20 @@ class Ledger:
         except (BasePolynomialError, NotImplementedError, RecursionError, NoAnswer, TypeError, ValueError):
             reason = "the algebra is beyond this program"
         absent = f", with {self.setting.system.label(self.face)} absent" if self.face else ""
-        self.notes.append(f"No closed form for {what}{absent}: {reason}. `{instead}` answers numerically.")
+        if reason is None:
+            finding = f"The time allowed ran out on {what}{absent}, which may still have a closed form. Raise --seconds"
+        else:
+            finding = f"No closed form for {what}{absent}: {reason}"
+        self.notes.append(f"{finding}. `{instead}` answers numerically.")
         return None
 
     def prepare_means(self) -> None:
         """Find the numerical orbit off the clock: it may have to be compiled, which must not be cut short."""
-        began = time.monotonic()
+        began = time.thread_time()
         if self._mean_value is not None:
             with suppress(NoAnswer):
                 self._mean_value(self.face, sp.S.One)
-        self._deadline += time.monotonic() - began
+        self._deadline += time.thread_time() - began
 
     def condition(self, expr: sp.Expr, relation: type = sp.Gt) -> list[Assumption]:
         """expr > 0, written with added terms on the left; nothing if the ranges already imply it."""
@@ -84,7 +94,12 @@ class Ledger:
         condition = relation(setting.plain(expr + right), setting.plain(right), evaluate=False)
         value = self.value(expr)
         holds = None if value is None else bool(relation(value, 0))
-        return [Assumption(as_text(condition), self.style.latex(condition), holds, condition)]
+        return [Assumption(setting.model.text_of(condition), self.style.latex(condition), holds, condition)]
+
+    def order_of(self, timeline: Timeline) -> list[Assumption]:
+        """That the pulses and the seasons come in the order that they have at the model's values."""
+        ordered = [a for gap in timeline.orderings for a in self.condition(gap, sp.Ge)]
+        return ordered + [a for time in timeline.zero_times for a in self.condition(time, sp.Eq)]
 
     def value(self, expr: sp.Expr) -> float | None:
         setting = self.setting
@@ -138,13 +153,19 @@ class Ledger:
             assumptions=tuple(needed.values()),
             value=None if variables else self.value(concrete),
             model=setting.model,
+            invader=self.invader,
             concrete=setting.plain(setting.concrete(concrete)),
         )
         return self.formulas[key]
 
+    def mark(self, key: str, caveat: str) -> None:
+        """A formula that means nothing at the model's values keeps its text, and loses its value."""
+        self.formulas[key] = replace(self.formulas[key], value=None, caveat=caveat)
+        self.notes.append(f"At these values {key} {caveat}.")
+
     def _ranges(self, expr: sp.Expr) -> list[Assumption]:
         setting, result = self.setting, []
-        expr = expr.xreplace(setting.abbreviations)
+        expr = sp.Tuple(expr, *self.sources).xreplace(setting.abbreviations)
         for symbol, span in setting.ranges.items():
             if expr.has(symbol) and (span.low != -sp.oo or span.high != sp.oo):
                 parts = [span.low, ("<=", "<")[span.low_open], symbol, ("<=", "<")[span.high_open], span.high]

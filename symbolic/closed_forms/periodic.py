@@ -12,7 +12,7 @@ from symbolic.closed_forms.flows import Flow, State, coupled_groups, positively
 from symbolic.closed_forms.setting import NoClosedForm, NoOrbitAtAll, Setting
 from symbolic.closed_forms.solving import Solution, solve_system
 from symbolic.closed_forms.timeline import Timeline
-from symbolic.linearisation import derivative
+from symbolic.derivatives import derivative
 from symbolic.system import System
 
 
@@ -29,6 +29,7 @@ class PeriodicResident:
             raise NoClosedForm("a pulse has a delay")
         # A season in which an equation is merely linear and homogeneous fits any other season's change of variable.
         self.changes = {x: max((flow.changes[x] for flow in self.flows), key=lambda c: c.power != 1) for x in states}
+        self.rivals: list[tuple[list[sp.Symbol], int]] = []  # groups with several positive fixed points, and how many
         self.z = {x: sp.Dummy(f"z_{x}", positive=self.changes[x].power != 0 or None, real=True) for x in states}
 
     def _populations(self, z: State) -> State:
@@ -193,6 +194,8 @@ class PeriodicResident:
             candidates = [root | found for found in solve_system(self.setting, equations, unknowns, nonzero)]
             if not candidates:
                 raise NoOrbitAtAll("the map has no fixed point with all of these states positive")
+            if (count := sum(self._merit(group, candidate)[0] for candidate in candidates)) > 1:
+                self.rivals.append((group, count))
             root = max(candidates, key=partial(self._merit, group))
         return root
 

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+import numpy as np
 import sympy as sp
 
 from symbolic.atoms import undelayed
@@ -16,20 +17,32 @@ from symbolic.closed_forms.setting import NoClosedForm, NoOrbitAtAll
 from symbolic.closed_forms.solving import Solution, solve_system
 from symbolic.closed_forms.thresholds import add_threshold, sign_changing_factors
 from symbolic.closed_forms.timeline import Timeline
+from symbolic.derivatives import derivative
+from symbolic.faces import restricted
 from symbolic.system import System
 
 
 def periodic_resident(
-    ledger: Ledger, system: System, states: list[sp.Symbol], timeline: Timeline, solve: list[sp.Symbol]
+    ledger: Ledger,
+    system: System,
+    states: list[sp.Symbol],
+    timeline: Timeline,
+    solve: list[sp.Symbol],
+    followers: State,
 ) -> PeriodicResident | None:
-    """Add what can be derived, in order. Return the resident if its periodic solution was found."""
+    """Add what can be derived, in order. Return the resident if its periodic solution was found.
+
+    `followers` are the states that conserved totals give in terms of `states`.
+    """
     names, orbit = ", ".join(x.name for x in states), ledger.command("orbit")
     resident = ledger.attempt(f"the map of {names}", orbit, partial(_add_map, ledger, system, states, timeline))
     if resident is None or not ledger.attempt(
-        f"the fixed point of {names}", orbit, partial(_add_point, ledger, resident)
+        f"the fixed point of {names}", orbit, partial(_add_point, ledger, resident, followers)
     ):
         return None
-    solved = ledger.attempt(f"the periodic solution of {names}", orbit, partial(_add_solution, ledger, resident))
+    solved = ledger.attempt(
+        f"the periodic solution of {names}", orbit, partial(_add_solution, ledger, resident, followers)
+    )
     standing = ledger.standing
     for group in resident.groups:
         what = f"the multiplier of {', '.join(x.name for x in group)}"
@@ -40,16 +53,22 @@ def periodic_resident(
     _add_existence(ledger, resident.fixed_point, solve, standing)
     for x in states if solved else ():
         if is_autonomous(resident, x):
-            ledger.attempt(f"the supremum and mean of {x}", orbit, partial(_add_summary, ledger, resident, x))
+            ledger.attempt(f"the supremum and mean of {x}", orbit, partial(_add_summary, ledger, resident, x, x))
+    for x, expr in followers.items() if solved else ():
+        if len(states) == 1 and expr.has(*states) and is_autonomous(resident, states[0]):
+            ledger.attempt(f"the supremum and mean of {x}", orbit, partial(_add_summary, ledger, resident, x, expr))
     return resident if solved else None
+
+
+def _with_followers(ledger: Ledger, state: State, followers: State) -> State:
+    return state | {x: ledger.setting.compact(expr.xreplace(state)) for x, expr in followers.items()}
 
 
 def _add_map(ledger: Ledger, system: System, states: list[sp.Symbol], timeline: Timeline) -> PeriodicResident:
     setting, name = ledger.setting, ledger.style.latex
     resident = PeriodicResident(setting, system, states, timeline)
     image, t = resident.map, setting.t
-    ledger.standing += [a for gap in timeline.orderings for a in ledger.condition(gap, sp.Ge)]
-    ledger.standing += [a for time in timeline.zero_times for a in ledger.condition(time, sp.Eq)]
+    ledger.standing += ledger.order_of(timeline)
     ledger.standing += [a for flow in resident.flows for c in flow.conditions for a in ledger.condition(c)]
     z, s = setting.fresh("z", "w"), setting.fresh("s", "u")
     for x in states:
@@ -83,9 +102,13 @@ def _assume_positive(ledger: Ledger, point: State) -> None:
         ledger.notes.append(f"At these values there is no positive orbit of {names}; its formulas hold elsewhere.")
 
 
-def _add_point(ledger: Ledger, resident: PeriodicResident) -> bool:
-    _assume_positive(ledger, resident.fixed_point)
-    for x, value in resident.fixed_point.items():
+def _add_point(ledger: Ledger, resident: PeriodicResident, followers: State) -> bool:
+    point = _with_followers(ledger, resident.fixed_point, followers)
+    if any(value == 0 for value in point.values()):
+        raise NoOrbitAtAll("a conserved total leaves one of these states at zero")
+    _assume_positive(ledger, point)
+    ledger.notes += [several_orbits(ledger, group, count) for group, count in resident.rivals]
+    for x, value in point.items():
         ledger.add(
             f"fixed_point.{x}",
             f"the fixed point: {x} on the periodic orbit, just after t = 0",
@@ -95,9 +118,10 @@ def _add_point(ledger: Ledger, resident: PeriodicResident) -> bool:
     return True
 
 
-def _add_solution(ledger: Ledger, resident: PeriodicResident) -> bool:
-    for x in resident.states:
-        solution = resident.timeline.pieced([piece[x] for piece in resident.pieces])
+def _add_solution(ledger: Ledger, resident: PeriodicResident, followers: State) -> bool:
+    pieces = [_with_followers(ledger, piece, followers) for piece in resident.pieces]
+    for x in pieces[0]:
+        solution = resident.timeline.pieced([piece[x] for piece in pieces])
         meaning = f"the periodic solution for {x}, over one period"
         ledger.add(f"solution.{x}", meaning, f"{ledger.style.starred(x)}(t)", solution, variables=[ledger.setting.t])
     return True
@@ -137,13 +161,25 @@ def _add_existence(ledger: Ledger, point: State, solve: list[sp.Symbol], standin
     ledger.standing = standing
 
 
-def _add_summary(ledger: Ledger, resident: PeriodicResident, x: sp.Symbol) -> None:
+def _add_summary(ledger: Ledger, resident: PeriodicResident, x: sp.Symbol, expr: sp.Expr) -> None:
+    """x is `expr`, which is affine in one of the resident's states."""
     setting, star = ledger.setting, ledger.style.starred(x)
-    top, conditions = extreme(resident, x, 1)
+    (leader,) = expr.free_symbols & set(resident.states)
+    if not (direction := setting.sign(expr.diff(leader))):
+        raise NoClosedForm(f"the weight of {leader} in the total has no known sign")
+    top, conditions = extreme(resident, leader, direction)
+    top = top if expr == x else setting.compact(expr.xreplace({leader: top}))
     assumptions = [a for condition in conditions for a in ledger.condition(condition, sp.Ge)]
     ledger.add(f"supremum.{x}", f"the supremum of {x} on the periodic orbit", rf"\sup {star}", top, assumptions)
-    mean = over_period(setting, resident.timeline, resident, x) / resident.timeline.period
+    mean = over_period(setting, resident.timeline, resident, expr) / resident.timeline.period
     ledger.add(f"mean.{x}", f"the mean of {x} on the periodic orbit", rf"\overline{{{star}}}", setting.compact(mean))
+
+
+def several_orbits(ledger: Ledger, group: list[sp.Symbol], count: int) -> str:
+    return (
+        f"At these values there are {count} positive orbits of {', '.join(x.name for x in group)}. The formulas are "
+        "for one of them, a stable one if there is one; `pulsedyn threshold` gives the growth on each stable one."
+    )
 
 
 def equilibrium_resident(
@@ -163,12 +199,24 @@ def _add_equilibrium(ledger: Ledger, system: System, states: list[sp.Symbol]) ->
     def is_positive(solution: Solution) -> bool:
         return all(0 < setting.number(value) < math.inf for value in solution.values())
 
+    def is_stable(solution: Solution) -> bool:
+        """Of the equations without their delays, which is enough to choose by. A conserved total gives a zero."""
+        own = restricted(setting.system, ledger.face)
+        flows = [undelayed(own.rates[own.states.index(x)]) for x in solution]
+        slopes = np.array(
+            [[float(setting.number(derivative(f, y).xreplace(point | solution))) for y in solution] for f in flows]
+        )
+        return bool(np.isfinite(slopes).all() and np.linalg.eigvals(slopes).real.max() <= 1e-12 * abs(slopes).max())
+
     point: State = {}
     for group in coupled_groups(states, {x: rate.free_symbols for x, rate in rates.items()}):
         found = solve_system(setting, [rates[x].xreplace(point) for x in group], group, group)
         if not found:
             raise NoOrbitAtAll("it has no solution with all of these states positive")
-        point |= max(found, key=is_positive)
+        positive = list(filter(is_positive, found))
+        if len(positive) > 1:
+            ledger.notes.append(several_orbits(ledger, group, len(positive)))
+        point |= max(positive, key=is_stable) if len(positive) > 1 else [*positive, *found][0]
     checks.require(setting, [(point[x] + rate.xreplace(point), point[x]) for x, rate in rates.items()])
     point = {x: point[x] for x in states}
     _assume_positive(ledger, point)

@@ -13,6 +13,7 @@ from symbolic.closed_forms.compaction import Compactor
 from symbolic.closed_forms.signs import sign_of
 from symbolic.codegen.arithmetic import precision
 from symbolic.codegen.functions import function_of
+from symbolic.forcing.decisions import settled
 from symbolic.model import Model
 from symbolic.reading.parser import parse
 from symbolic.system import Pulse, System
@@ -54,6 +55,19 @@ class Setting:
             system.history,
         )
         self.compact = Compactor(self._looks_negative)
+        self.system = self.system.mapped(
+            lambda expr: expr.replace(lambda node: isinstance(node, sp.Min | sp.Max | sp.Abs), self._decided)
+        )
+
+    def _decided(self, node: sp.Expr) -> sp.Expr:
+        """max(x - p*x, 0) is x - p*x for 0 < p < 1."""
+        if len(node.args) > 2:
+            return node
+        first, second = (node.args[0], -node.args[0]) if isinstance(node, sp.Abs) else node.args
+        past = {term: sp.Dummy(positive=True) for term in node.atoms(Delayed)}
+        if not (sign := self.sign((first - second).xreplace(past))):
+            return node
+        return first if (sign > 0) != isinstance(node, sp.Min) else second
 
     def own(self, expr: sp.Expr) -> sp.Expr:
         return expr.xreplace(self.signed)
@@ -109,7 +123,7 @@ class Setting:
         values = {symbol: value for symbol, value in {**self.values, **(point or {})}.items() if symbol in free}
         if expr.has(Mean, Delayed) or len(values) < len(free):
             return math.nan
-        function = function_of(tuple(values), (expr,))
+        function = function_of(tuple(values), (settled(expr, values),))
         with precision(50) as arithmetic:
             if expr.has(sp.Integral):
                 arithmetic = replace(arithmetic, precise=False)

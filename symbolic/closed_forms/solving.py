@@ -5,13 +5,14 @@ from contextlib import suppress
 
 import sympy as sp
 
-from symbolic.budget import OutOfTime, within
+from symbolic.budget import within
 from symbolic.closed_forms.kernels import Kernels
 from symbolic.closed_forms.polynomials import factorised
 from symbolic.closed_forms.setting import NoClosedForm, Setting
-from symbolic.linearisation import derivative
+from symbolic.derivatives import derivative
 
 Solution = dict[sp.Symbol, sp.Expr]
+SOLVE_SECONDS = 3  # for sympy's general solver, which either answers at once or not at all
 
 
 def _factors_with(expr: sp.Expr, unknowns: Sequence[sp.Symbol]) -> tuple[list[sp.Expr], Kernels]:
@@ -109,8 +110,8 @@ def _mixed_roots(setting: Setting, expr: sp.Expr, unknown: sp.Symbol) -> list[sp
         symbol: kernel.xreplace({unknown: free}) for symbol, kernel in kernels.meanings.items() if kernel.has(unknown)
     }
     equation = kernels.rational.xreplace(held | {unknown: free})
-    with suppress(OutOfTime, NotImplementedError):
-        solved = within(2, lambda: sp.solve(equation, free, check=False, simplify=False, rational=False))
+    with suppress(NotImplementedError):
+        solved = within(SOLVE_SECONDS, lambda: sp.solve(equation, free, check=False, simplify=False, rational=False))
         # Both real branches of Lambert's function; the caller's checks discard what does not fit.
         solved += [
             root.replace(sp.LambertW, lambda *a: sp.LambertW(a[0], -1)) for root in solved if root.has(sp.LambertW)

@@ -13,7 +13,9 @@ from symbolic.closed_forms.formula import Assumption
 from symbolic.closed_forms.ledger import Ledger
 from symbolic.closed_forms.setting import NoClosedForm, Setting
 from symbolic.closed_forms.solving import roots
+from symbolic.derivatives import derivative
 
+_ROUNDING = 1e-7  # A condition may be on its edge at a threshold, which is known here only as a double.
 # kind: (what it means, the subscript of its symbol)
 KINDS = {
     "exists": ("where the orbit stops being positive", "0"),
@@ -63,25 +65,60 @@ def add_threshold(
     if not found:
         raise NoClosedForm(f"no root for {parameter} was found in elementary functions")
 
+    assumptions = list(assumptions)
+    caveats = {root: _caveat(ledger, holding, parameter, root, [*ledger.standing, *assumptions]) for root in found}
+
     def distance(root: sp.Expr) -> tuple[bool, float]:
         value = ledger.value(root)
-        return value is None or value not in span, math.inf if value is None else abs(value - setting.values[parameter])
+        return caveats[root] is not None, math.inf if value is None else abs(value - setting.values[parameter])
 
+    best = min(found, key=distance)
     meaning, subscript = KINDS[kind]
     symbol = ledger.style.starred(parameter, subscript)
     formula = ledger.add(
         f"{kind}.{parameter}",
         f"the value of {parameter} {meaning}",
         symbol,
-        min(found, key=distance),
+        best,
         assumptions,
         (),
         qualifier,
     )
     others = tuple(root for root in map(setting.plain, found) if root != formula.expr)
     ledger.formulas[formula.key] = replace(formula, other_roots=others)
-    if formula.value is None or formula.value not in span:
-        ledger.notes.append(f"At these values {formula.key} is not inside {span}, so {parameter} does not reach it.")
+    if caveat := caveats[best]:
+        ledger.mark(formula.key, caveat)
+
+
+def _caveat(
+    ledger: Ledger, equations: Sequence[sp.Expr], parameter: sp.Symbol, root: sp.Expr, assumptions: Sequence[Assumption]
+) -> str | None:
+    """Why `root` is no threshold at the model's values, if it is none."""
+    setting, value = ledger.setting, ledger.value(root)
+    if value is None:
+        return f"has no real value, so {parameter} does not reach it"
+    if value not in setting.ranges[parameter]:
+        return f"is {value:.6g}, not inside {setting.ranges[parameter]}, so {parameter} does not reach it"
+
+    def there(expr: sp.Expr, factor: sp.Expr = sp.S.One) -> float:
+        found = ledger.value(expr.xreplace({parameter: sp.Rational(value) * factor}))
+        return math.nan if found is None else found
+
+    # Squaring, and the choice of a branch, give roots that solve the equation only for some values.
+    if value and all(abs(there(e)) > 1e-3 * abs(there(e, sp.Rational(1001, 1000))) for e in equations):
+        return f"is {value:.6g}, which does not solve its equation"
+    for pulse in setting.system.pulses:
+        for state, new in zip(setting.system.states, pulse.values, strict=True):
+            share = derivative(new, state)
+            fixed = share.has(parameter) and not share.has(setting.t, *setting.system.states)
+            if fixed and there(share) < -_ROUNDING and (ledger.value(share) or 0) >= 0:
+                return f"is {value:.6g}, where a pulse takes more of {state} than there is"
+    for assumption in assumptions:
+        if (condition := assumption.condition) is not None and condition.rel_op != "!=":
+            gap, size = (there(setting.own(e)) for e in (condition.lhs - condition.rhs, condition.lhs))
+            if (abs(gap) if condition.rel_op == "==" else -gap) > _ROUNDING * abs(size) + _ROUNDING**2:
+                return f"is {value:.6g}, where its assumption {assumption.text} fails"
+    return None
 
 
 def _solves(setting: Setting, equation: sp.Expr, parameter: sp.Symbol, root: sp.Expr) -> bool:

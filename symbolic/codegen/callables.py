@@ -9,6 +9,7 @@ import sympy as sp
 from symbolic.codegen.arithmetic import DOUBLE
 from symbolic.codegen.functions import Function
 from symbolic.errors import InputError
+from symbolic.forcing.decisions import settled
 from symbolic.model import Model
 from symbolic.printing.text import as_text
 
@@ -35,6 +36,7 @@ class StateFunction:
 
 def state_function(model: Model, entries: sp.Array) -> StateFunction:
     system = model.system
-    function = Function(system.arguments, sp.flatten(entries))
+    exact = dict(zip(system.parameters, model.values.values(), strict=True))
+    function = Function(system.arguments, [settled(entry, exact) for entry in sp.flatten(entries)])
     values = tuple(map(DOUBLE.number, model.values.values()))
     return StateFunction(function, tuple(map(int, entries.shape)), values, tuple(map(as_text, system.delayed)))

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import gmpy2
 import sympy as sp
 
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number, precision, to_mpmath
-from symbolic.codegen.source import DoubleSource, Source
+from symbolic.codegen.compiling import compiled
+from symbolic.forcing.decisions import settled
+from symbolic.forcing.quadrature import Quadrature
 
 
 class Function:
@@ -21,13 +23,11 @@ class Function:
 
     def __call__(self, arithmetic: Arithmetic, *values: Any) -> tuple[Any, ...]:
         if arithmetic.precise not in self._compiled:
-            names = {argument: f"a{index}" for index, argument in enumerate(self.arguments)}
-            source = (Source if arithmetic.precise else DoubleSource)(names)
-            parameters = ", ".join(f"a{index}" for index in range(len(self.arguments)))
-            text = f"def function({parameters}): return ({''.join(source(r) + ', ' for r in self.results)})"
-            namespace = dict(arithmetic.functions)
-            exec(text, namespace)
-            self._compiled[arithmetic.precise] = namespace["function"]
+            kind, quadrature = (
+                "precise" if arithmetic.precise else "double",
+                partial(Quadrature, precise=arithmetic.precise),
+            )
+            self._compiled[arithmetic.precise] = compiled(self.arguments, self.results, kind, quadrature)
         return self._compiled[arithmetic.precise](*values)
 
 
@@ -45,6 +45,7 @@ def exact_value(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], digits: int 
 
     A removable singularity, such as (1 - exp(-d*tau))/d at d = 0, gives its limit.
     """
+    expr = settled(expr, values)
     used = {symbol: value for symbol, value in values.items() if expr.has(symbol)}
 
     def at(working: int, nudge: int = 0) -> Number:

@@ -1,6 +1,7 @@
 """Python source for an expression. Every identifier in it is generated or comes from the tables here."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -23,11 +24,19 @@ _CALLS = {
 }
 
 
+@dataclass(frozen=True)
+class Integrand:
+    expr: sp.Expr
+    variable: sp.Symbol
+    arguments: tuple[sp.Basic, ...]  # what else it depends on
+
+
 class Source:
     """Source for numpy arrays or scalars. Subclasses change how numbers and choices are written."""
 
     def __init__(self, names: Mapping[sp.Basic, str]) -> None:
         self.names = dict(names)
+        self.integrands: list[Integrand] = []  # The source calls integral0, integral1, ... for these.
 
     def number(self, value: sp.Rational) -> str:
         return f"number({value.p}, {value.q})"
@@ -97,10 +106,13 @@ class Source:
         variable, low, high = expr.limits[-1]
         integrand = sp.Integral(expr.function, *expr.limits[:-1]) if len(expr.limits) > 1 else expr.function
         inner = type(self)({**self.names, variable: f"s{len(self.names)}"})
-        # What the integrand uses is passed in, so that `integral` can take arrays one element at a time.
-        used = [name for key, name in self.names.items() if key != variable and integrand.has(key)]
-        function = f"lambda {', '.join([inner.names[variable], *used])}: {inner(integrand)}"
-        return f"integral({', '.join([function, self(low), self(high), *used])})"
+        inner.integrands = self.integrands
+        # What the integrand uses is passed in, so that the routine can take arrays one element at a time.
+        used = {key: name for key, name in self.names.items() if key != variable and integrand.has(key)}
+        function = f"lambda {', '.join([inner.names[variable], *used.values()])}: {inner(integrand)}"
+        arguments = ", ".join([function, self(low), self(high), *used.values()])
+        self.integrands.append(Integrand(integrand, variable, tuple(used)))
+        return f"integral{len(self.integrands) - 1}({arguments})"
 
     def _constant(self, expr: sp.Basic) -> str:
         if expr == sp.E:

@@ -1,5 +1,6 @@
 """Expressions in the model file's syntax, so that what is printed can be read back."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
@@ -13,12 +14,17 @@ _RENAMED = {"Remainder": "mod", "Abs": "abs", "Min": "min", "Max": "max", "Mod":
 _RENAMED |= {"Mean": "mean"}
 
 
-def as_text(expr: Any) -> str:
-    return _TextPrinter().doprint(expr)
+def as_text(expr: Any, declared: Iterable[str] = ()) -> str:
+    """Where a name of the model, or of `expr`, could be taken for the number pi, that is written pi()."""
+    printer = _TextPrinter()
+    if isinstance(expr, sp.Basic) and not {"pi", "π"}.isdisjoint([*declared, *map(str, expr.atoms(sp.Symbol))]):
+        printer.pi = "pi()"
+    return printer.doprint(expr)
 
 
 class _TextPrinter(Printer):
     printmethod = "_model_text"
+    pi = "pi"
 
     def emptyPrinter(self, expr: Any) -> str:
         if isinstance(expr, sp.Function | sp.Min | sp.Max):
@@ -63,7 +69,7 @@ class _TextPrinter(Printer):
         return repr(float(expr)) if expr._prec <= 53 else str(expr)
 
     def _print_Pi(self, expr: sp.Expr) -> str:
-        return "pi"
+        return self.pi
 
     def _print_Exp1(self, expr: sp.Expr) -> str:
         return "exp(1)"

@@ -13,7 +13,7 @@ from symbolic.reading import names
 from symbolic.reading.parser import parse
 from symbolic.reading.places import Places
 from symbolic.reading.schema import Tables
-from symbolic.reading.scope import Scope
+from symbolic.reading.scope import Scope, pi_spellings
 from symbolic.system import Pulse, System
 
 
@@ -23,7 +23,11 @@ class Builder:
         self.state_names = list(tables["equations"])
         self.states = tuple(map(sp.Symbol, self.state_names))
         self.scope = Scope(
-            tables.get("parameters", {}), self.state_names, tables.get("definitions", {}), self.definition
+            tables.get("parameters", {}),
+            self.state_names,
+            tables.get("definitions", {}),
+            self.definition,
+            spelled=pi_spellings(tables),
         )
         self.definitions: dict[str, sp.Expr] = {}
         self._expanding: list[str] = []

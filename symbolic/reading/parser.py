@@ -194,6 +194,9 @@ class Parser:
         if name in operations.FUNCTIONS:
             fewest, most, build = operations.FUNCTIONS[name]
             return operations.check_constant(build(*map(self.numeric, self.arguments(name, fewest, most))))
+        if name == "pi" and [token.text for token in self.tokens[self.position :][:2]] == ["(", ")"]:
+            self.position += 2
+            return sp.pi
         if name == "e" and not self.scope.declares(name):
             raise InputError("e is not declared. For the exponential function write exp(x), not e^x.")
         value = self.scope.value(name, called=self.next.text == "(")

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -21,10 +21,10 @@ _DERIVATIVE = re.compile(r"d\s*(\w+)(?:\(t\))?\s*/\s*dt|d/dt\s*\(?(\w+)\)?|(\w+)
 _AT_TIME = re.compile(r"(\w+)\s*\((?:t|0)\s*[+]?\)")
 
 
-def value_text(value: Any) -> str | None:
+def value_text(value: Any, declared: Iterable[str] = ()) -> str | None:
     """A number, a string or a sympy expression as text. A float gives its shortest decimal, so 0.1 is 1/10."""
     if isinstance(value, sp.Basic):
-        return as_text(value)
+        return as_text(value, declared)
     if isinstance(value, bool):
         return None
     if isinstance(value, str | numbers.Real | Decimal):
@@ -35,9 +35,12 @@ def value_text(value: Any) -> str | None:
 class Schema:
     def __init__(self, places: Places) -> None:
         self.places = places
+        self._declared: list[str] = []
 
     def model(self, tables: Any, path: KeyPath = ()) -> Tables:
         expressions = self.named(self.expression)
+        sections = [self.table(tables, path).get(key) for key in ("equations", "parameters", "definitions")]
+        self._declared += [str(name) for section in sections if isinstance(section, Mapping) for name in section]
         fields: dict[str, Reader] = {
             "format": self.version,
             "name": self.text,
@@ -114,7 +117,7 @@ class Schema:
 
     def expression(self, value: Any, path: KeyPath) -> str:
         with self.places.at(*path):
-            text = value_text(value)
+            text = value_text(value, self._declared)
         if text is None:
             raise self.places.error(path, "this must be a number, or an expression in quotes.")
         return text

@@ -1,7 +1,8 @@
 """What the names in an expression mean."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
@@ -11,6 +12,19 @@ from symbolic.printing.text import as_text
 from symbolic.reading import names
 from symbolic.reading.operations import FUNCTIONS
 
+PI = ("pi", "π")
+
+
+def pi_spellings(tables: Mapping[str, Any]) -> list[str]:
+    """Those that stand in a model's expressions."""
+    texts = [tables.get("period", "")]
+    texts += [
+        text for key in ("equations", "definitions", "initial", "history") for text in tables.get(key, {}).values()
+    ]
+    texts += [text for pulse in tables.get("pulses", []) for text in (pulse["at"], *pulse["set"].values())]
+    words = set(names.NAME.findall(names.tidy(" ".join(texts).replace("pi()", ""))))
+    return [spelling for spelling in PI if spelling in words]
+
 
 @dataclass
 class Scope:
@@ -19,6 +33,9 @@ class Scope:
     definitions: Collection[str] = ()
     expand: Callable[[str], sp.Expr] | None = None  # None keeps a definition as a symbol
     bound: list[str] = field(default_factory=list)  # variables of enclosing integrals
+    # A declared pi that the model writes so leaves π to the number, and the reverse. If the model never writes the
+    # declared spelling, the other one stands for it, as δ does for delta.
+    spelled: Collection[str] = ()
 
     def __post_init__(self) -> None:
         self.declared = dict.fromkeys([*self.states, *self.parameters, *self.definitions])
@@ -34,9 +51,9 @@ class Scope:
         if name == t.name or name in self.bound:
             return sp.Symbol(name)
         found = names.find(name, self.declared)
+        if name in PI and (found is None or (found != name and found in self.spelled)):
+            return sp.pi
         if found is None:
-            if name in ("pi", "π"):
-                return sp.pi
             raise self._undeclared(name, called)
         return self.expand(found) if self.expand and found in self.definitions else sp.Symbol(found)
 

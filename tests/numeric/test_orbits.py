@@ -187,7 +187,7 @@ def test_an_orbit_that_changes_sign_or_is_emptied():
     assert (emptied.state["x"], emptied.multipliers) == (close(1 - math.exp(-0.5)), [0])
 
 
-def test_a_conserved_total_gives_a_family():
+def test_a_conserved_total_sets_the_level_of_the_orbit():
     model = pulsed(
         {"S": "R/2 - S*I", "I": "S*I - I", "R": "I - R/2"},
         {},
@@ -195,7 +195,14 @@ def test_a_conserved_total_gives_a_family():
         initial={"S": 0.9, "I": 0, "R": 0.1},
     )
     orbit = pulsedyn.orbit(model, "I")
-    assert (sum(orbit.state.values()), orbit.stable) == (close(1), None)
+    assert (sum(orbit.state.values()), orbit.stable) == (close(1), True)
+    assert (orbit.totals, orbit.warnings) == ({"S + I + R": close(1)}, [])
+
+
+def test_a_family_that_no_linear_total_explains():
+    model = pulsed({"x": "y*(y - x)", "y": "x*(x - y)"}, {}, initial={"x": 1, "y": 7})
+    orbit = pulsedyn.orbit(model)
+    assert (list(orbit.state.values()), orbit.stable) == (close([5, 5], 1e-6), None)
     assert "family" in orbit.warnings[0]
 
 

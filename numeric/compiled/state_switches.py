@@ -1,0 +1,76 @@
+"""Compiled search for a crossing of a state's switch inside a step, however brief.
+
+The level of each switch is evaluated on the dense output at eight stages. The polynomial through those values is
+the level itself where that is linear in the states. It is examined on a fine grid, with a bound for what lies between.
+"""
+
+import numpy as np
+
+from numeric.compiled import layout as s
+from numeric.compiled.history import interpolate
+from numeric.compiled.layout import Layout
+from numeric.compiled.machine import Pointer, call, inner
+from numeric.compiled.tableau import END, C
+
+# Stages, for which delayed values are at hand, whose times lie nearest to the Chebyshev points.
+SAMPLED = np.array([0, 2, 14, 5, 9, 15, 10, END])
+SHARES = C[SAMPLED]
+CELLS = 32
+NO_CROSSING = 2.0
+
+
+def _cardinal(nodes: np.ndarray) -> np.ndarray:
+    """(CELLS + 1, nodes): from values at the nodes to their polynomial on the grid."""
+    grid = np.linspace(0, 1, CELLS + 1)
+    return np.vander(grid, len(nodes)) @ np.linalg.inv(np.vander(nodes))
+
+
+ON_GRID = _cardinal(SHARES)
+# How far the polynomial moves when one inner node is left out, which estimates its own error.
+DOUBT = ON_GRID[CELLS // 2] - np.insert(_cardinal(np.delete(SHARES, 4))[CELLS // 2], 4, 0.0)
+
+
+@inner
+def _first_crossing(w: Pointer, first: int, stride: int, margin: float) -> float:
+    """The share of the step at which one level changes sign, by more than `margin` on both sides."""
+    doubt = 0.0
+    for j in range(s.LEVEL_SAMPLES):
+        doubt += DOUBT[j] * w[first + j * stride]
+    side, before, last, root, unsure = 0.0, 0.0, 0.0, 0.5, False
+    for k in range(CELLS + 1):
+        value = 0.0
+        for j in range(s.LEVEL_SAMPLES):
+            value += ON_GRID[k, j] * w[first + j * stride]
+        if side == 0.0 and abs(value) > margin:
+            side = 1.0 if value > 0.0 else -1.0
+        if side * last > 0.0 >= side * value:
+            root = (k - value / (value - last)) / CELLS
+        if side * value < -margin:
+            return root
+        # Between grid points a parabola dips by an eighth of its second difference; twice that is allowed for.
+        dip = 0.25 * max(side * (before - 2.0 * last + value), 0.0) if k > 1 else 0.0
+        nearest = min(side * before, side * last, side * value) if k > 1 else side * value
+        unsure |= side != 0.0 and nearest - dip - abs(doubt) < -margin
+        before, last = last, value
+    return 0.5 if unsure else NO_CROSSING
+
+
+@inner
+def first_crossing(kernel: int, w: Pointer, at: Layout) -> float:
+    """The share of the step to keep so that no switch is crossed. The dense output must be in place."""
+    for j in range(s.LEVEL_SAMPLES):
+        for i in range(at.size):
+            w[at.trial + i] = interpolate(w, at.dense + i, at.size, SHARES[j])
+        w[s.SAMPLE], w[s.STAGE], w[s.SHARE] = j, SAMPLED[j], SHARES[j]
+        call(kernel, s.LEVELS, w)
+    for i in range(at.size):
+        w[at.trial + i] = w[at.errors + i]  # where DENSE left the end of the step
+    count, share = at.switches * at.lanes, NO_CROSSING
+    for i in range(count):
+        size = 0.0
+        for j in range(s.LEVEL_SAMPLES):
+            size = max(size, w[at.levels + (2 * j + 1) * count + i])
+        # The solution itself is no better known than this, so a shallower crossing may not be one.
+        margin = (0.01 * w[s.RTOL] + 2e-13) * size
+        share = min(share, _first_crossing(w, at.levels + i, 2 * count, margin))
+    return share

@@ -1,0 +1,1 @@
+"""The one owner of time: where a function of t switches, where it has a narrow feature, and whether it repeats."""

@@ -1,0 +1,103 @@
+"""Integrals with no closed form, cut at every switch and narrow feature of the integrand."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import gmpy2
+import numpy as np
+import sympy as sp
+
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number, from_mpmath, private_mpmath, to_mpmath
+from symbolic.codegen.source import Integrand
+from symbolic.forcing.course import Forcing, course_of, forcing_of
+
+_INNER = sp.Symbol("an inner integral")
+MOST_HALVINGS = 200
+
+
+def _functions(expr: sp.Expr) -> Iterator[sp.Expr]:
+    """`expr` with its own integrals hidden, and their integrands at each limit that moves with t."""
+    inner = [node for node in sp.preorder_traversal(expr) if isinstance(node, sp.Integral)]
+    yield expr.xreplace(dict.fromkeys(inner, _INNER))
+    for node in inner:
+        variable, *ends = node.limits[-1]
+        integrand = sp.Integral(node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function
+        for end in ends:
+            if end.has(t) and node.free_symbols <= expr.free_symbols:
+                yield from _functions(integrand.xreplace({variable: end}))
+
+
+class Quadrature:
+    """Called as routine(function, low, high, *values), where `values` go with `integrand.arguments`."""
+
+    def __init__(self, integrand: Integrand, precise: bool) -> None:
+        self.integrand, self.precise = integrand, precise
+        self._symbols = [sp.Symbol(f"argument {index}") for index in range(len(integrand.arguments))]
+
+    @cached_property
+    def _forcing(self) -> Forcing:
+        names = dict(zip(self.integrand.arguments, self._symbols, strict=True)) | {self.integrand.variable: t}
+        return forcing_of(tuple(_functions(self.integrand.expr.xreplace(names))), (_INNER,))
+
+    def __call__(self, *arguments: Any) -> Any:
+        return np.vectorize(self._one, otypes=[object if self.precise else float])(*arguments)[()]
+
+    def _one(self, function: Callable[..., Number], low: Number, high: Number, *values: Number) -> Number:
+        if not all(map(math.isfinite, (low, high, *values))):
+            return gmpy2.nan() if self.precise else math.nan
+        if high < low:
+            return -self._one(function, high, low, *values)
+        arithmetic = Arithmetic(int(gmpy2.get_context().precision * math.log10(2)), True) if self.precise else DOUBLE
+        inner: list[Number] = []
+        if self._forcing and float(low) < float(high):
+            known = dict(zip(self._symbols, values, strict=True)) | {_INNER: 1.0}
+            course = course_of(self._forcing, known, low, high, arithmetic)
+            inner = sorted(time for time in (*course.switches, *course.cuts) if low < time < high)
+        rest = tuple(map(arithmetic.number, values))
+        edges = list(map(arithmetic.number, (low, *inner, high)))
+        rule = _precise_integral if self.precise else _double_integral
+        return rule(lambda time: function(arithmetic.number(time), *rest), edges) if low < high else 0 * edges[0]
+
+
+def _double_integral(function: Callable[[float], float], edges: list[float]) -> float:
+    from scipy.integrate import quad
+
+    value, error, *_ = quad(
+        function, edges[0], edges[-1], points=edges[1:-1] or None, epsabs=0, epsrel=1e-12, limit=200 + 10 * len(edges),
+        full_output=True,
+    )  # fmt: skip
+    if error <= 1e-9 * abs(value):
+        return value
+    # Lobes that cancel: the error is then measured against their size.
+    size = sum(abs(function(low + 0.382 * (high - low))) * (high - low) for low, high in pairwise(edges))
+    return value if error <= 1e-12 * size else math.nan
+
+
+def _precise_integral(function: Callable[[Number], Number], edges: list[Number]) -> Number:
+    with private_mpmath() as mp:
+        ends = [mp.convert(to_mpmath(edge)) for edge in edges]
+
+        def integrand(time: Any) -> Any:
+            return mp.convert(to_mpmath(function(from_mpmath(time))))
+
+        def piece(start: Any, end: Any, halvings: int = 0) -> Any:
+            # mpmath's own error test is absolute, so the integral is brought to order one.
+            for method in ("gauss-legendre", "tanh-sinh"):
+                value, error = mp.quad(lambda time: integrand(time) / size, [start, end], method=method, error=True)
+                if not error > 1e6 * mp.eps:
+                    return value * size
+            if halvings > MOST_HALVINGS:
+                return mp.nan
+            first = piece(start, (start + end) / 2, halvings + 1)
+            return first if mp.isnan(first) else first + piece((start + end) / 2, end, halvings + 1)
+
+        size = sum(
+            max(abs(integrand(low + (high - low) * k / 7)) for k in range(1, 7)) * (high - low)
+            for low, high in pairwise(ends)
+        )
+        size = size or ends[-1] - ends[0]
+        return from_mpmath(mp.fsum(piece(low, high) for low, high in pairwise(ends)))

@@ -1,0 +1,106 @@
+"""Every time at which a level crosses zero, or a whole number.
+
+A cell is halved until interval bounds show that the level misses its edges there, is monotone, or is flat to within
+rounding. On a monotone cell the values at the ends count the crossings.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbolic.atoms import t
+from symbolic.codegen.arithmetic import Arithmetic, Array
+from symbolic.codegen.compiling import elementary
+from symbolic.derivatives import derivative
+from symbolic.forcing.cells import SHORTEST, Cells, check_count
+from symbolic.forcing.decisions import Columns
+from symbolic.forcing.intervals import Known, enclose
+from symbolic.switches import Switch
+
+_DOUBLE_ROUNDS = 80  # of bisection: from the whole run down to the spacing of doubles near any time in it
+
+
+@lru_cache(maxsize=1024)
+def _slope(level: sp.Expr) -> sp.Expr:
+    return derivative(level, t)
+
+
+def _is_straight(level: sp.Expr) -> bool:
+    return not _slope(level).has(t)
+
+
+def crossing_times(switch: Switch, cells: Cells, constants: Known) -> tuple[np.ndarray, np.ndarray]:
+    """The times, in no order and perhaps repeated, and the value that the level has at each."""
+    numbers = {symbol: (bounds.low + bounds.high) / 2 for symbol, bounds in constants.items()}
+
+    def level(times: np.ndarray, columns: Columns) -> np.ndarray:
+        return elementary(switch.level, "double")({**numbers, **columns, t: times}) + 0 * times
+
+    cells = _simple_cells(switch, cells, constants)
+    first, last = level(cells.low, cells.columns), level(cells.high, cells.columns)
+    least, most = np.minimum(first, last), np.maximum(first, last)
+    if switch.integers:
+        least, counts = np.ceil(least), np.where(first != last, np.floor(most) - np.ceil(least) + 1, 0)
+    else:
+        least, counts = np.zeros(len(least)), 1.0 * ((least <= 0) & (most >= 0) & (first != last))
+    counts = np.nan_to_num(counts, nan=0.0)
+    check_count(counts.sum())
+    index = np.repeat(np.arange(len(counts)), counts.astype(int))
+    targets = least[index] + np.arange(len(index)) - (counts.cumsum() - counts)[index]
+    chosen = cells[index]
+    rounds = 0 if _is_straight(switch.level) else _DOUBLE_ROUNDS
+    return _solved(lambda times: level(times, chosen.columns) - targets, chosen.low, chosen.high, rounds), targets
+
+
+def _simple_cells(switch: Switch, cells: Cells, constants: Known) -> Cells:
+    """Parts of `cells` that hold every crossing, and on which the level is monotone or flat."""
+    if _is_straight(switch.level):
+        return cells
+    done = []
+    while len(cells):
+        whole, lengths = cells.bounds(constants), cells.high - cells.low
+        natural, slope = enclose(switch.level, whole), enclose(_slope(switch.level), whole)
+        middle = enclose(switch.level, cells.bounds(constants, share=0.5))
+        continuous = np.isfinite(natural.width)
+        swing = np.where(continuous, slope.largest * lengths / 2, np.inf)  # by the mean value theorem
+        low, high = np.fmax(natural.low, middle.low - swing), np.fmin(natural.high, middle.high + swing)
+        misses = (np.floor(high) < low) if switch.integers else (low > 0) | (high < 0)
+        misses |= np.isnan(high) | (natural.smallest > 1e300)
+        monotone = continuous & ((slope.low >= 0) | (slope.high <= 0))
+        simple = monotone | (swing <= middle.width) | (lengths <= SHORTEST * cells.reach)
+        done.append(cells[simple & ~misses])
+        cells = cells[~simple & ~misses].halved()
+    return Cells.joined(done)
+
+
+def _solved(gap: Callable[[Array], Array], low: Array, high: Array, rounds: int) -> Array:
+    """The zero of `gap` in each bracket: `rounds` of bisection, then one secant step."""
+    at_low, at_high = gap(low), gap(high)
+    for _ in range(rounds if len(low) else 0):
+        middle = (low + high) / 2
+        value = gap(middle)
+        onward = np.asarray((value < 0) == (at_low < at_high), dtype=bool)
+        low, at_low = np.where(onward, middle, low), np.where(onward, value, at_low)
+        high, at_high = np.where(onward, high, middle), np.where(onward, at_high, value)
+    share = at_low / (at_low - at_high)
+    return low + (high - low) * np.where(np.asarray((share >= 0) & (share <= 1), dtype=bool), share, 0)
+
+
+def sharpened(level: sp.Expr, time: float, span: float, numbers: dict[sp.Symbol, Any], arithmetic: Arithmetic) -> Any:
+    """A zero of `level` at high precision, from its value in doubles. `span` is the length of the run."""
+
+    def gap(times: Array) -> Array:
+        return elementary(level, "precise")({**numbers, t: times})
+
+    centre = arithmetic.array([time])
+    # A multiple zero is known in doubles only to a root of the rounding error.
+    for radius in (abs(time) or span) * 10.0 ** np.arange(-14, -3):
+        if gap(centre - radius)[0] * gap(centre + radius)[0] < 0:
+            rounds = 0 if _is_straight(level) else 4 * arithmetic.digits
+            if not rounds:
+                radius = span  # A wide secant loses no digits.
+            return _solved(gap, centre - radius, centre + radius, rounds)[0]
+    return centre[0]

@@ -1,0 +1,148 @@
+"""The linear conditions under which the flow and the pulses keep a weighted sum of the states.
+
+Each rate is split into terms, coefficient times shape, where only the coefficient holds nothing but parameters.
+The sum with weights c is kept if, for every shape, the coefficients have c-weighted sum zero. With delays, a flow g
+may leave one state now and reach another a delay later; the total then counts the integral of g over that delay,
+the stock in transit.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+
+from symbolic.atoms import Delayed, t
+from symbolic.system import System
+
+MOST_TERMS = 2000  # A product that would have more is left whole.
+Terms = dict[sp.Expr, sp.Expr]  # from shape to coefficient
+Row = tuple[tuple[int, sp.Expr], ...]  # one condition: states, each with its coefficient
+
+
+@dataclass(frozen=True)
+class Balance:
+    plain: tuple[Row, ...]  # the conditions on the weights of a total of the states alone
+    with_transit: tuple[Row, ...]  # those on one that counts the stock in transit too
+    # For each delay, and each state: the part of its rate that looks back by just that delay, moved to the present.
+    arrivals: tuple[tuple[sp.Expr, tuple[sp.Expr, ...]], ...]
+
+
+@lru_cache(maxsize=256)
+def balance_of(system: System) -> Balance:
+    rates = [_terms(rate, system) for rate in system.rates]
+    pulses = [
+        row
+        for pulse in system.pulses
+        for row in _rows(
+            [_terms(new - old, system) for new, old in zip(pulse.values, system.states, strict=True)], system
+        )
+    ]
+    arrivals: dict[sp.Expr, list[sp.Expr]] = defaultdict(lambda: [sp.S.Zero] * len(rates))
+    advanced = []
+    for index, terms in enumerate(rates):
+        moved: Terms = defaultdict(int)
+        for shape, coefficient in terms.items():
+            if (lag := _only_lag(shape, system)) is not None:
+                shape = shape.xreplace({term: term.args[0] for term in shape.atoms(Delayed)} | {t: t + lag})
+                arrivals[lag][index] += coefficient * shape
+            moved[shape] += coefficient
+        advanced.append(moved)
+    return Balance(
+        (*_rows(rates, system), *pulses),
+        (*_rows(advanced, system), *pulses) if arrivals else (),
+        tuple((lag, tuple(flows)) for lag, flows in arrivals.items()),
+    )
+
+
+@lru_cache(maxsize=256)
+def mean_stocks(system: System) -> tuple[sp.Expr, ...]:
+    """Each state with what is in transit to it. Over an orbit, the mean of this is the mean stock."""
+    arrivals = balance_of(system).arrivals
+    return tuple(x + sp.Add(*(lag * flows[i] for lag, flows in arrivals)) for i, x in enumerate(system.states))
+
+
+@lru_cache(maxsize=256)
+def initial_stocks(system: System) -> tuple[sp.Expr, ...]:
+    """Each state with what its history has put in transit to it, in terms of the state at t = 0."""
+    past = {x: history for x, history in zip(system.states, system.history, strict=True) if history is not None}
+    time, stocks = sp.Symbol("time in the past"), list(system.states)
+    for lag, flows in balance_of(system).arrivals:
+        for index, flow in enumerate(flows):
+            flow = flow.xreplace(past).xreplace({t: time})
+            stocks[index] += sp.Integral(flow, (time, -lag, 0)) if flow.has(time) else lag * flow
+    return tuple(stocks)
+
+
+def _only_lag(shape: sp.Expr, system: System) -> sp.Expr | None:
+    delayed = shape.atoms(Delayed)
+    lags = {term.args[1] for term in delayed}
+    if len(lags) != 1 or shape.xreplace({term: sp.Dummy() for term in delayed}).has(*system.states):
+        return None
+    return lags.pop()
+
+
+def _rows(changes: list[Terms], system: System) -> list[Row]:
+    by_shape: dict[sp.Expr, dict[int, sp.Expr]] = defaultdict(lambda: defaultdict(int))
+    for index, terms in enumerate(changes):
+        for shape, coefficient in terms.items():
+            for part, share in _divided(shape, system).items():
+                by_shape[part][index] += coefficient * share
+    rows = (tuple((index, value) for index, value in row.items() if value != 0) for row in by_shape.values())
+    return sorted(filter(None, dict.fromkeys(rows)), key=len)
+
+
+def _divided(shape: sp.Expr, system: System) -> Terms:
+    """Quotient plus remainder over a sum of states, so that S/N + I/N is seen to be 1."""
+    above, below = sp.fraction(shape)
+    if not (below.is_Add and all(term.as_coeff_Mul()[1] in system.states for term in below.args)):
+        return {shape: sp.S.One}
+    states = sorted(below.free_symbols, key=str)
+    other, polynomial = above.as_independent(*states, as_Add=False)
+    if polynomial.has(sp.Function) or not polynomial.is_polynomial(*states):
+        return {shape: sp.S.One}
+    quotient, remainder = sp.div(polynomial, below, *states)
+    parts = _terms(other * quotient, system)
+    return parts | {part / below: share for part, share in _terms(other * remainder, system).items()}
+
+
+def _terms(expr: sp.Expr, system: System) -> Terms:
+    if not expr.has(t, *system.states):
+        return {sp.S.One: expr} if expr != 0 else {}
+    result: Terms = defaultdict(int)
+    if expr.is_Add:
+        for part in expr.args:
+            for shape, coefficient in _terms(part, system).items():
+                result[shape] += coefficient
+        return result
+    if expr.is_Mul:
+        first, rest = (_terms(part, system) for part in (expr.args[0], sp.Mul(*expr.args[1:])))
+        if len(first) * len(rest) > MOST_TERMS:
+            return {expr: sp.S.One}
+        for shape, coefficient in first.items():
+            for other, factor in rest.items():
+                result[shape * other] += coefficient * factor
+        return result
+    if isinstance(expr, sp.Piecewise):
+        return _piecewise_terms(expr, system)
+    if isinstance(expr, sp.Min | sp.Max) and len(expr.args) == 2:
+        # What min(S, v) gives to one state, max(S - v, 0) takes from another.
+        first, second = expr.args
+        gap = sp.expand_mul(first - second)
+        half = sp.Abs(min(gap, -gap, key=sp.default_sort_key), evaluate=False) / 2
+        return _terms((first + second) / 2 + (half if isinstance(expr, sp.Max) else -half), system)
+    return {expr: sp.S.One}
+
+
+def _piecewise_terms(expr: sp.Piecewise, system: System) -> Terms:
+    """The last value, plus each other one's difference from it times the indicator of its case."""
+    *cases, (otherwise, _) = expr.args
+    result: Terms = defaultdict(int, _terms(otherwise, system))
+    for index, (value, condition) in enumerate(cases):
+        indicator = sp.Piecewise(*((0, earlier) for _, earlier in cases[:index]), (1, condition), (0, True))
+        for shape, coefficient in _terms(value - otherwise, system).items():
+            if indicator.has(t, *system.states):
+                result[shape * indicator] += coefficient
+            else:
+                result[shape] += coefficient * indicator
+    return result
