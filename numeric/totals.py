@@ -12,7 +12,8 @@ from numeric.instance import Instance
 from symbolic.codegen.arithmetic import Array, Number
 from symbolic.codegen.functions import function_of
 from symbolic.faces import Face, present, unchanging
-from symbolic.totals import Row, balance_of, initial_stocks, mean_stocks
+from symbolic.system import System
+from symbolic.totals import Row, balance_of, initial_stocks, mean_stocks, unclipped
 
 _CANCELLED = 1000  # In units of the rounding error: a sum this small beside its terms is zero, as b - d is for b = d.
 
@@ -20,6 +21,7 @@ _CANCELLED = 1000  # In units of the rounding error: a sum this small beside its
 @dataclass(frozen=True, eq=False)
 class Total:
     instance: Instance
+    system: System  # the instance's, without the clipping that never acts
     weights: Array  # (states,)
     in_transit: bool  # it also counts what has left one state and will reach another after a delay
 
@@ -30,7 +32,7 @@ class Total:
     @property
     def stocks(self) -> tuple[sp.Expr, ...]:
         """Expressions whose means over an orbit, summed with the weights, give the total."""
-        return mean_stocks(self.instance.system) if self.in_transit else self.instance.system.states
+        return mean_stocks(self.system) if self.in_transit else self.instance.system.states
 
     @property
     def text(self) -> str:
@@ -38,7 +40,10 @@ class Total:
         for index in self.members:
             factor = f"{abs(float(self.weights[index])):.6g}*".removeprefix("1*")
             terms.append(f"{'-' if self.weights[index] < 0 else '+'} {factor}{names[index]}")
-        return " ".join(terms).removeprefix("+ ") + " + the stock in transit" * self.in_transit
+        if self.in_transit:
+            ones = self.instance.arithmetic.zeros(len(names)) + 1
+            terms.append(f"{'-' if self.of_start(ones) < self.weights.sum() else '+'} the stock in transit")
+        return " ".join(terms).removeprefix("+ ")
 
     @property
     def unset(self) -> list[str]:
@@ -59,7 +64,7 @@ class Total:
     def of_start(self, state: Array) -> Number:
         """For a run that starts from `state`, with the model's history."""
         instance, system = self.instance, self.instance.system
-        stocks = tuple(map(instance.settled, initial_stocks(system))) if self.in_transit else system.states
+        stocks = tuple(map(instance.settled, initial_stocks(self.system))) if self.in_transit else system.states
         function = function_of((*system.states, *system.parameters), tuple(stocks[index] for index in self.members))
         with np.errstate(all="ignore"):
             return self.weights[self.members] @ np.array(function(instance.arithmetic, *state, *instance.values))
@@ -136,12 +141,13 @@ def _without_signs(basis: list[Array]) -> list[Array]:
 @lru_cache(maxsize=16)
 def totals_of(instance: Instance) -> tuple[Total, ...]:
     """Independent ones, those with no stock in transit first."""
-    balance = balance_of(instance.system)
+    system = unclipped(instance.system, instance.doubles)
+    balance = balance_of(system)
     with_transit = _solutions(instance, balance.with_transit) if balance.arrivals else []
     if balance.arrivals and not with_transit:
         return ()
-    found = [Total(instance, weights, False) for weights in _solutions(instance, balance.plain)]
-    found += [Total(instance, weights, True) for weights in with_transit]
+    found = [Total(instance, system, weights, False) for weights in _solutions(instance, balance.plain)]
+    found += [Total(instance, system, weights, True) for weights in with_transit]
     return tuple(total for total, _ in pivots(found, range(len(instance.system.states))))
 
 
@@ -191,13 +197,23 @@ def onto_levels(instance: Instance, face: Face, state: Array) -> Array:
 
 
 def idle_states(instance: Instance, face: Face) -> Face:
-    """States that start at zero and that nothing changes on the face, as the recovered where no one is infected."""
+    """States that nothing changes on the face, and that start at zero or that a total holds there.
+
+    The recovered are such where no one is infected.
+    """
     candidates = unchanging(instance.system, face)
     if not candidates:
         return frozenset()
-    start = instance.initial(missing=1.0)
-    idle = frozenset(index for index in candidates if start[index] == 0)
-    return idle if len(totals_missed(instance, face | idle)) == len(totals_missed(instance, face)) else frozenset()
+    start, idle = instance.initial(missing=1.0), frozenset[int]()
+    for index in sorted(candidates):
+        before, after = face | idle, face | idle | {index}
+        totals = totals_on(instance, before)
+        pinned = len(totals_on(instance, after)) < len(totals) and not any(total.unset for total in totals)
+        if (start[index] == 0 or pinned) and len(totals_missed(instance, after)) == len(
+            totals_missed(instance, before)
+        ):
+            idle |= {index}
+    return idle
 
 
 def described(totals: Iterable[Total]) -> dict[str, float]:

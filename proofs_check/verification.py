@@ -118,7 +118,9 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
     if sufficient and not (isinstance(claim.conclusion, Logic) and claim.conclusion.word == "iff"):
         result = replace(result, conservativeness=search.coverage())
     evidence = f"no counterexample in {_points(holding)}{left_open}"
-    return replace(result, verdict="supported", evidence=evidence if len(claim.box) else search.holding[0][1].reason)
+    return replace(
+        result, verdict="supported", evidence=evidence if len(claim.box) else search.holding[0][1].reason + left_open
+    )
 
 
 def _points(count: int) -> str:

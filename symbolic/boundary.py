@@ -98,6 +98,19 @@ def limit_from_inside(expr: sp.Expr, absent: frozenset[sp.Symbol], parameters: f
     return result.xreplace({symbol: variable for variable, symbol in small.items()})
 
 
+def slope_from_inside(entry: sp.Expr, absent: frozenset[sp.Symbol], parameters: frozenset[sp.Symbol]) -> sp.Expr:
+    """The limit, with a case of its own where a constant in a denominator is set to zero, as h in y^2/(h + y)."""
+    result = limit_from_inside(entry, absent, parameters)
+    for base in sorted({power.base for power in entry.atoms(sp.Pow) if power.exp.is_negative}, key=str):
+        fixed, rest = base.as_independent(*absent, as_Add=True)
+        if rest != 0 and fixed.free_symbols and fixed.free_symbols <= parameters and not fixed.is_positive:
+            special = limit_from_inside(entry.xreplace({base: rest}), absent, parameters)
+            # Where the usual limit holds the constant, it already shows what becomes of it at zero.
+            if special != result and not (is_undefined(special) or special.has(*absent) or result.has(1 / fixed)):
+                result = sp.Piecewise((special, sp.Eq(fixed, 0)), (result, True))
+    return result
+
+
 class _NoLimit(Exception):
     pass
 
@@ -231,8 +244,11 @@ class _Asymptotics:
             if isinstance(expr, sp.log) and inner.order != 0:
                 yield Case(inner.condition, _LOGARITHM, -inner.order)
             elif inner.order.is_negative and isinstance(expr, sp.exp):
-                yield Case(inner.condition & (inner.coefficient < 0), sp.oo, sp.S.Zero)
-                yield Case(inner.condition & (inner.coefficient >= 0), sp.nan, sp.nan)
+                # exp(-x/y), for a resident x and parameters that are positive
+                signs = {symbol: sp.Dummy(positive=True) for symbol in inner.coefficient.free_symbols}
+                if not inner.coefficient.xreplace(signs).is_negative:
+                    raise _NoLimit
+                yield Case(inner.condition, sp.oo, sp.S.Zero)
             elif (value := expr.func(_limit_of(inner), *expr.args[1:])) != 0:
                 yield Case(inner.condition, sp.S.Zero, value)
             else:

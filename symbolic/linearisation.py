@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import sympy as sp
 
 from symbolic.atoms import Delayed
-from symbolic.boundary import limit_from_inside, needs_limit
+from symbolic.boundary import needs_limit, slope_from_inside
 from symbolic.derivatives import derivative
 from symbolic.faces import Face, absent_symbols, restricted
 from symbolic.system import Pulse, System
@@ -69,7 +69,7 @@ def _matrices(system: System, face: Face, held: Face) -> list[sp.ImmutableMatrix
         entries = {(row, column): own[row, column] for row, column in own.todok() if row not in face}
         for (row, column), entry in rare.todok().items():
             if row in face and owners[column] in face:
-                entries[row, column] = limit_from_inside(entry, absent & entry.free_symbols, parameters)
+                entries[row, column] = slope_from_inside(entry, absent & entry.free_symbols, parameters)
         limits.append(sp.ImmutableMatrix(*rare.shape, lambda row, column, e=entries: e.get((row, column), 0)))
     return limits
 
@@ -86,6 +86,7 @@ def block_of(system: System, face: Face, states: tuple[int, ...], held: Face = f
     parts = [matrix.extract(list(states), columns) for matrix in matrices]
     absent = absent_symbols(system, face)
     rows = [entry for matrix in _jacobians(system, held) for row in face & set(states) for entry in matrix.row(row)]
+    rows += [row[index] for row in (system.rates, *(p.values for p in system.pulses)) for index in face & set(states)]
     is_linear, by_limit = not any(part.has(*absent) for part in parts), any(needs_limit(e, absent) for e in rows)
     return Block(system, states, delayed, parts[0], tuple(parts[1:]), is_linear, by_limit, held)
 

@@ -48,3 +48,19 @@ def time_switches(expressions: Iterable[sp.Expr], states: Iterable[sp.Symbol]) -
 
 def state_switches(expressions: Iterable[sp.Expr], states: Iterable[sp.Symbol]) -> list[Switch]:
     return [switch for switch in switches_in(expressions) if switch.level.has(*states)]
+
+
+def state_peaks(expressions: Iterable[sp.Expr], states: Iterable[sp.Symbol]) -> list[sp.Expr]:
+    """Levels at whose zeros a smooth function of the state may have a narrow feature, as exp(-((x - c)/w)^2) has.
+
+    A step that ends there cannot miss it.
+    """
+    found: set[sp.Expr] = set()
+    for expr in expressions:
+        found |= {step.args[0] for step in expr.atoms(sp.tanh)}
+        for node in expr.atoms(sp.exp, sp.Pow):
+            if isinstance(node, sp.exp) or node.exp.is_negative:
+                inner = node.args[0].atoms(sp.Pow)
+                found |= {power.base for power in inner if power.base.is_Add and power.exp.is_even and power.exp > 0}
+                found |= {wave.fdiff() for wave in node.args[0].atoms(sp.sin, sp.cos)}
+    return sorted((level for level in found if level.has(*states)), key=str)

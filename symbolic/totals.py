@@ -7,12 +7,15 @@ the stock in transit.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
 from symbolic.atoms import Delayed, t
+from symbolic.forcing.intervals import EVERYTHING, Interval, Known, enclose
 from symbolic.system import System
 
 MOST_TERMS = 2000  # A product that would have more is left whole.
@@ -28,15 +31,43 @@ class Balance:
     arrivals: tuple[tuple[sp.Expr, tuple[sp.Expr, ...]], ...]
 
 
+def unclipped(system: System, values: Mapping[sp.Symbol, float]) -> System:
+    """Without each min, max or abs that never acts on populations at these values, so that max(g*I, 0) cancels g*I."""
+    if not (clips := _clips(system)):
+        return system
+    known: Known = {symbol: Interval.around(np.float64(value)) for symbol, value in values.items()}
+    known |= dict.fromkeys((*system.states, *system.delayed), Interval(np.float64(0), np.float64(np.inf))) | {
+        t: EVERYTHING
+    }
+    with np.errstate(all="ignore"):
+        gaps = [enclose(gap, known) for _, gap in clips]
+    return _with_signs(system, tuple(int(gap.low >= 0) - int(gap.high <= 0) for gap in gaps))
+
+
+def _sides(node: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    return (node.args[0], -node.args[0]) if isinstance(node, sp.Abs) else node.args
+
+
+@lru_cache(maxsize=256)
+def _clips(system: System) -> list[tuple[sp.Expr, sp.Expr]]:
+    nodes = {node for expr in system.expressions for node in expr.atoms(sp.Min, sp.Max, sp.Abs) if len(node.args) < 3}
+    return [(node, sp.factor_terms(_sides(node)[0] - _sides(node)[1])) for node in sorted(nodes, key=str)]
+
+
+@lru_cache(maxsize=256)
+def _with_signs(system: System, signs: tuple[int, ...]) -> System:
+    pairs = zip(_clips(system), signs, strict=True)
+    chosen = {node: _sides(node)[(sign > 0) == isinstance(node, sp.Min)] for (node, _), sign in pairs if sign}
+    return system.mapped(lambda expr: expr.xreplace(chosen).xreplace(chosen))
+
+
 @lru_cache(maxsize=256)
 def balance_of(system: System) -> Balance:
     rates = [_terms(rate, system) for rate in system.rates]
     pulses = [
         row
-        for pulse in system.pulses
-        for row in _rows(
-            [_terms(new - old, system) for new, old in zip(pulse.values, system.states, strict=True)], system
-        )
+        for values in _joint_pulses(system)
+        for row in _rows([_terms(new - old, system) for new, old in zip(values, system.states, strict=True)], system)
     ]
     arrivals: dict[sp.Expr, list[sp.Expr]] = defaultdict(lambda: [sp.S.Zero] * len(rates))
     advanced = []
@@ -72,6 +103,16 @@ def initial_stocks(system: System) -> tuple[sp.Expr, ...]:
             flow = flow.xreplace(past).xreplace({t: time})
             stocks[index] += sp.Integral(flow, (time, -lag, 0)) if flow.has(time) else lag * flow
     return tuple(stocks)
+
+
+def _joint_pulses(system: System) -> list[tuple[sp.Expr, ...]]:
+    """Pulses at one time as one: a share may be taken by the first and given by the second."""
+    joint: dict[sp.Expr, tuple[sp.Expr, ...]] = {}
+    for pulse in system.pulses:
+        time = system.period if pulse.at == 0 else pulse.at
+        before = dict(zip(system.states, joint.get(time, system.states), strict=True))
+        joint[time] = tuple(new.xreplace(before | {term: term for term in system.delayed}) for new in pulse.values)
+    return list(joint.values())
 
 
 def _only_lag(shape: sp.Expr, system: System) -> sp.Expr | None:

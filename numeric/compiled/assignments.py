@@ -1,6 +1,7 @@
 """Kernel source that evaluates a model's expressions in every lane."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from textwrap import indent
 
 import sympy as sp
@@ -38,13 +39,13 @@ class Assignments:
         self._uniform = {t, *terms.decisions, *terms.waves.values(), *self.stored} - by_lane
         cells = {symbol: f"w[{layout.parameters + index * layout.lanes}]" for index, symbol in enumerate(self.stored)}
         start = layout.parameters + len(self.stored) * layout.lanes
-        self.slots = {symbol: start + index for index, symbol in enumerate(terms.decisions)}
+        self.slots = {symbol: start + index for index, symbol in enumerate(chain(*terms.columns))}
         self._names = _NAMES | {symbol: f"w[{slot}]" for symbol, slot in self.slots.items()}
         self.directory = start + len(self.slots)
         self._first_lane = _KernelText(self._names | cells)
         angles = [wave.args[0] for wave in terms.waves if isinstance(wave, sp.sin | sp.cos)]
         steady = [angle for angle in dict.fromkeys(angles) if not derivative(angle, t).has(t)]
-        steady = [angle for angle in steady if angle.is_polynomial(t)]
+        steady = [angle for angle in steady if angle.is_polynomial(t) and not terms.time_limits]
         start = self.directory + 2 * len(terms.frozen)
         self._tables = {angle: start + 2 * STAGES * index for index, angle in enumerate(steady)}
         self.length = start + 2 * STAGES * len(steady)

@@ -15,6 +15,7 @@ from symbolic.forcing.decisions import Columns, Frozen
 
 RATES, HISTORY, FIRST_PULSE = range(3)
 PERIODS_AT_ONCE = 4096  # A longer run takes its tables in turns, so that they stay small.
+INSET = 2.0**-48  # relative to the time: a little more than the error with which a switch is located
 
 SOURCE = """@njit(**INNER)
 def decide(w, entry, time, slots, count):
@@ -38,17 +39,21 @@ class DecisionTables:
         rates, history, *pulses = terms.frozen
         longest = float(instance.lags.max(initial=0.0))
         self._tables = [
-            self._of_stretches(rates, self.system.rates, start, self.end),
+            self._of_stretches(rates, self.system.rates, start, self.end, bool(terms.time_limits)),
             self._of_stretches(history, forcing.histories(self.system), -longest, 0.0),
             *(self._of_pulse(index, parts) for index, parts in enumerate(pulses)),
         ]
 
-    def _of_stretches(self, parts: Frozen, expressions: forcing.Expressions, start: float, end: float) -> np.ndarray:
+    def _of_stretches(
+        self, parts: Frozen, expressions: forcing.Expressions, start: float, end: float, limits: bool = False
+    ) -> np.ndarray:
         if not parts.decisions:
             return np.empty((1, 0))
         switches = forcing.landmarks(self.instance, expressions, start, end)[0] if start < end else ()
         edges = np.array([start, *switches, end])
-        return _table(edges[:-1], forcing.decisions_between(self.instance, parts.decisions, edges))
+        table = _table(edges[:-1], forcing.decisions_between(self.instance, parts.decisions, edges))
+        inset = self.instance.slack + INSET * abs(edges)
+        return np.vstack([table, (edges + inset)[:-1], (edges - inset)[1:]]) if limits else table
 
     def _of_pulse(self, index: int, parts: Frozen) -> np.ndarray:
         if not parts.decisions:

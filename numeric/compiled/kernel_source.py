@@ -66,9 +66,13 @@ class KernelSource:
         targets = [self._cell(self.at.parameters, self._assign.stored.index(s)) for s in self.terms.constants.values()]
         return self._assign(targets, list(self.terms.constants)) if targets else []
 
+    def _limit_time(self) -> list[str]:
+        slots = [self._assign.slots[symbol] for symbol in self.terms.time_limits]
+        return [f"t = min(max(t, w[{slots[0]}]), w[{slots[1]}])"] if slots else []
+
     def _slope(self) -> list[str]:
         values = self.terms.rates + [self.terms.branch] * (self.terms.branch != 0)
-        return self._assign(
+        return self._limit_time() + self._assign(
             [self._cell(self.at.slopes, index, f"stage * {self.at.row} + ") for index in range(len(values))],
             values,
             "stage",
@@ -97,15 +101,17 @@ class KernelSource:
         sizes = [magnitude(rate) for rate in self.terms.rates]
         targets = [self._cell(at.errors, index) for index in range(len(sizes))]
         # At the start, which is sound: a wild trial state must not excuse its own error.
-        lines += self._assign(targets, sizes, "1", at_start=True)
+        lines += self._limit_time() + self._assign(targets, sizes, "1", at_start=True)
         # The error is relative, so tiny populations keep their digits. It has two floors: the rounding error
         # of the rate, and, for a state that starts the step at zero, a share of the smallest nonzero initial state.
         lines += [f"rtol, floor0 = w[{slots.RTOL}], w[{slots.ZERO_FLOOR}]"]
+        # Beside a root of zero in time, the rounding of t itself shifts the solution by more than that.
+        timing = f" + t * abs({self._slope_of(tableau.END)} - {self._slope_of(0)})" if self.terms.is_fragile else ""
         estimate = [
             f"old, new = abs(w[{at.state} + i]), abs(w[{at.trial} + i])",
             "size = new if new > old else old",
             f"size += floor0 if old == 0.0 else {slots.UNDERFLOW!r}",
-            f"weight = h / (rtol * size + {_ROUNDING!r} * h * w[{at.errors} + i])",
+            f"weight = h / (rtol * size + {_ROUNDING!r} * (h * w[{at.errors} + i]{timing}))",
             f"e5 = ({self._sum(tableau.E5)}) * weight",
             f"e3 = ({self._sum(tableau.E3)}) * weight",
             # Near the edge of stability e5 passes through zero while the error is large. The gap between the two
@@ -160,7 +166,7 @@ class KernelSource:
 
     def _decide(self, table: int, time: str) -> list[str]:
         """Put in force the decisions that one table has for `time`."""
-        symbols = self.terms.frozen[table].symbols
+        symbols = self.terms.columns[table]
         if not symbols:
             return []
         entry, slot = self.directory + 2 * table, self._assign.slots[symbols[0]]
@@ -173,7 +179,7 @@ class KernelSource:
         shift = f"sample * {len(values) * self.at.lanes} + "
         targets = [self._cell(self.at.levels, index, shift) for index in range(len(values))]
         place = f"sample, stage, t = int64(w[{slots.SAMPLE}]), int64(w[{slots.STAGE}]), t + h * w[{slots.SHARE}]"
-        return [place, *self._assign(targets, values, "stage", share_terms=False)]
+        return [place, *self._limit_time(), *self._assign(targets, values, "stage", share_terms=False)]
 
     def _history(self) -> list[str]:
         given = [index for index, expr in enumerate(self.system.history) if expr is not None]

@@ -22,7 +22,9 @@ NO_CROSSING = 2.0
 def _cardinal(nodes: np.ndarray) -> np.ndarray:
     """(CELLS + 1, nodes): from values at the nodes to their polynomial on the grid."""
     grid = np.linspace(0, 1, CELLS + 1)
-    return np.vander(grid, len(nodes)) @ np.linalg.inv(np.vander(nodes))
+    others = [np.delete(nodes, index) for index in range(len(nodes))]
+    columns = [((grid[:, None] - rest) / (node - rest)).prod(axis=1) for node, rest in zip(nodes, others, strict=True)]
+    return np.column_stack(columns)
 
 
 ON_GRID = _cardinal(SHARES)

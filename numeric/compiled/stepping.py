@@ -136,7 +136,7 @@ def run_to(
                     )
                 share = first_crossing(kernel, w, at)
                 if share <= 1.0:
-                    aim = max(h * min(share, 0.999), 8 * EPS * t + 1e-101)
+                    aim = max(min(h * share, 0.999 * h - 4 * EPS * t), 8 * EPS * t + 1e-101)
                     continue
         factor = 0.85 / math.sqrt(math.sqrt(math.sqrt(math.sqrt(error))))
         if not (error <= 1.0 or fixed > 0.0):

@@ -5,7 +5,7 @@ import sympy as sp
 from numeric.forcing import histories
 from symbolic.atoms import t
 from symbolic.forcing.decisions import frozen
-from symbolic.switches import state_switches
+from symbolic.switches import state_peaks, state_switches
 from symbolic.system import System
 
 
@@ -29,11 +29,28 @@ class Terms:
         rows = [system.rates, histories(system), *(pulse.values for pulse in system.pulses)]
         self.frozen = [frozen(row, system.states, f"table {index} decision") for index, row in enumerate(rows)]
         self.decisions = [symbol for parts in self.frozen for symbol in parts.symbols]
+        # At the very end of its case, as in piecewise(sqrt(t - a), t > a, 0), a formula may be undefined by rounding.
+        # The time is then kept within these two, which follow the rates' decisions in their table.
+        singular = [
+            node for rate in self.frozen[0].expressions for node in rate.atoms(sp.Pow, sp.log) if node.args[0].has(t)
+        ]
+        self.is_fragile = any(not (node.is_Pow and node.exp.is_Integer and node.exp > 0) for node in singular)
+        self.time_limits = (
+            list(map(sp.Symbol, ("earliest time", "latest time")))
+            if self.is_fragile and self.frozen[0].decisions
+            else []
+        )
+        self.columns = [
+            [*self.frozen[0].symbols, *self.time_limits],
+            *(list(parts.symbols) for parts in self.frozen[1:]),
+        ]
         self.rates = [self._prepared(rate) for rate in self.frozen[0].expressions]
         switches = state_switches(self.frozen[0].expressions, system.states)
         # Each changes sign where its switch acts.
         self.levels = [self._prepared(sp.sin(sp.pi * s.level) if s.integers else s.level) for s in switches]
-        self.level_sizes = [magnitude(self._prepared(switch.level)) for switch in switches]
+        peaks = list(map(self._prepared, state_peaks(self.frozen[0].expressions, system.states)))
+        self.levels += peaks
+        self.level_sizes = [magnitude(level) for level in (*(self._prepared(s.level) for s in switches), *peaks)]
         # One number that changes whenever a state-dependent switch does.
         sides = [
             sp.floor(switch.level) if switch.integers else sp.Piecewise((1, switch.level > 0), (0, True))

@@ -17,6 +17,7 @@ from symbolic.model import Model
 
 SCAN_POINTS = 160
 NOISE = NEUTRAL / 100  # A growth per period this small has no sign.
+NO_GAP = 1e-7  # of the range: at an open end, a state may be too small to be found this near it
 ROOT = 1e-4  # At a root the rate is at most this share of the rates at both ends of its bracket.
 ROOT_AT_END = 1e-9  # The same at an end of the range. An open end is drawn in by more, so it is never taken for one.
 
@@ -84,10 +85,11 @@ def critical_values(question: Question, name: str, low: float, high: float, resi
                 found.append(Critical(root, there, index if index < len(residents) else None))
     points = sorted({x for branch in branches for x in branch.known if low <= x <= high}.union(inner))
     covered = [any(min(branch.known) <= x <= max(branch.known) for branch in branches) for x in points]
+    gaps = _stretches(points, [not known for known in covered], to_neighbours=True)
     rivals = [_stable_count(branches, x) > 1 for x in grid if low <= x <= high]
     return Scan(
         sorted(found, key=lambda critical: critical.value),
-        _stretches(points, [not known for known in covered], to_neighbours=True),
+        [(start, end) for start, end in gaps if end - start > NO_GAP * (high - low)],
         _stretches([x for x in grid if low <= x <= high], rivals, to_neighbours=False),
     )
 

@@ -33,7 +33,7 @@ def _excesses(instance: Instance, face: Face, state: Array) -> Array:
         stocks = tuple(instance.settled(on_face(stock, absent_symbols(system, face))) for stock in total.stocks)
         function = function_of((*system.states, *system.parameters), stocks)
         terms = total.weights * np.array(function(instance.arithmetic, *state, *instance.values))
-        result.append((terms.sum() - total.level) / (abs(terms).sum() + abs(total.level)))
+        result.append((terms.sum() - total.level) / (abs(total.weights * state).sum() + abs(total.level)))
     return np.array(result)
 
 

@@ -7,6 +7,7 @@ out, since no perturbation on the total's level has it.
 import math
 from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
 from numeric.orbits import proportions
@@ -14,7 +15,7 @@ from numeric.orbits.floquet import linear_exponents, undelayed_exponents
 from numeric.orbits.linear import Linearised
 from numeric.orbits.modes import Mode
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.tiny_invader import confirm
+from numeric.orbits.tiny_invader import confirm, turnover
 from numeric.totals import pivots, totals_of
 from symbolic.atoms import undelayed
 from symbolic.boundary import is_undefined, without
@@ -24,7 +25,7 @@ from symbolic.faces import Face, absent_symbols, all_faces, largest_face_within
 from symbolic.linearisation import Block, blocks
 
 DELAYED_COUNT = 6  # A delay gives infinitely many multipliers; this many of each block are reported.
-SAME_RATE = 1e-6
+SAME_RATE = 1e-8  # of the gains and losses that make it up
 
 
 def _ordered(exponents: list[Number]) -> list[Number]:
@@ -37,7 +38,7 @@ def block_exponents(orbit: Orbit, block: Block, count: int = 1) -> list[Number]:
     A block that is not linear has one for each set of proportions that its states can grow in.
     """
     if not block.is_linear:
-        return _ordered(_distinct([*_rates_together(orbit, block), *_rates_apart(orbit, block)]))
+        return _ordered(_distinct([*_rates_together(orbit, block), *_rates_apart(orbit, block)], orbit, block))
     if block.states[0] not in orbit.face:
         zeros = _totals_in(orbit, block)
         exponents = linear_exponents(orbit, block, count + zeros)[0]
@@ -57,8 +58,9 @@ def _totals_in(orbit: Orbit, block: Block) -> int:
     return sum(pivot in block.states for _, pivot in pivots(totals, order[::-1]))
 
 
-def _distinct(rates: list[Number]) -> list[Number]:
-    size = max((abs(rate) for rate in rates if math.isfinite(rate)), default=0)
+def _distinct(rates: list[Number], orbit: Orbit, block: Block) -> list[Number]:
+    rough = orbit.in_doubles()
+    size = turnover(Mode.constant(0.0, rough.mesh, np.ones(len(block.states))).along(rough, block), block).mean()
     return [a for i, a in enumerate(rates) if not any(a == b or abs(a - b) <= SAME_RATE * size for b in rates[:i])]
 
 
@@ -80,7 +82,7 @@ def _rates_together(orbit: Orbit, block: Block) -> list[Number]:
             if not held & found:
                 raise NoAnswer(f"the proportions of {block.system.label(block.states)}, when rare, do not settle.")
             rates.append(growth_rate(orbit, frozenset(block.states) - held, held))
-    return _distinct(rates)
+    return _distinct(rates, orbit, block)
 
 
 def _rates_apart(orbit: Orbit, block: Block) -> list[Number]:

@@ -116,6 +116,20 @@ class OrbitSearch:
                 yield end
                 yield mean
 
+    def destination(self, stable: Sequence[tuple[Orbit, float]]) -> int:
+        """Which of several orbits, each with its growth, the run from the initial state comes nearest to."""
+        unit, slowest = time_unit(self.instance), min(max(-growth, NEUTRAL) for _, growth in stable)
+        starts = np.array([orbit.start[self.living] for orbit, _ in stable])
+        gaps = np.zeros(len(stable))
+        with suppress(NoAnswer):
+            run = Run([self.instance], 1e-8, unit, self.system).start(self.usual_start)
+            for decays in 10 * 4 ** np.arange(6):  # A run lingers where another orbit has only just vanished.
+                state = run.advance(np.ceil(decays / slowest) * unit, self.effort.steps).state[self.living, 0]
+                gaps = (abs(starts - state) / (abs(starts) + abs(state))).max(axis=1)
+                if gaps.min() < 1e-3:
+                    break
+        return int(gaps.argmin())
+
     def _scattered(self) -> Iterator[np.ndarray]:
         yield (start := self.usual_start)
         for index in range(1, self.effort.scattered + 1):
@@ -255,7 +269,10 @@ def stable_orbits(
         raise no_orbit(instance, face)
     stable = [pair for pair in found if pair[1] < NEUTRAL]
     # A rival counts only if it is a population, and clearly stable.
-    return stable[:1] + [pair for pair in stable[1:] if pair[1] < -NEUTRAL and pair[0].is_nonnegative] or found[:1]
+    stable = stable[:1] + [pair for pair in stable[1:] if pair[1] < -NEUTRAL and pair[0].is_nonnegative]
+    if len(stable) > 1:
+        stable.insert(0, stable.pop(search.destination(stable)))
+    return stable or found[:1]
 
 
 def no_orbit(instance: Instance, face: Face) -> NoOrbit:

@@ -20,7 +20,7 @@ from symbolic.linearisation import Block
 
 # Sizes of the invader, relative to the residents, each with the growth (in logarithms) allowed between rescalings.
 # The first is negligible in any units. The larger ones serve where rounding wipes it out, as in 1 - exp(-a*y).
-SIZES = ((1e-30, 30.0), (1e-9, 2.0), (1e-6, 1.0), (1e-150, 100.0))
+SIZES = ((1e-30, 30.0), (1e-9, 2.0), (1e-6, 1.0), (1e-3, 1.0), (1e-150, 100.0))
 RTOL = 1e-9
 TOLERANCE = 1e-4  # of the growth: well above the errors of the run and of its interpolated past, which are near 1e-6
 MOST_RESCALINGS = 2000
@@ -43,7 +43,7 @@ def turnover(orbit: Orbit, block: Block) -> np.ndarray:
     """For each piece of the mesh, a bound on how fast the block's states gain and lose."""
     size = len(block.states)
     entries = [block.rates[row, column] for row in range(size) for column in (row, *range(size, block.rates.cols))]
-    return orbit.evaluate(tuple(map(magnitude, entries)), orbit.arguments).max(axis=(1, 2))
+    return orbit.evaluate(tuple(map(magnitude, entries)), orbit.arguments)[:, :-1].max(axis=(1, 2))
 
 
 def natural_span(orbit: Orbit, speed: float) -> float:

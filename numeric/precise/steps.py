@@ -57,8 +57,10 @@ class StepControl:
             if reached < 2**20 * self.slack or fits(reached * NEAR_THE_END):
                 break
             longest = reached / 4
-        self._stalls = self._stalls + 1 if event is not None and event < 1e-6 * step else 0
-        if self._stalls > 4 * self.arithmetic.digits:
+        # Each landing past a switch goes further, so the way back grows too: it is measured against the landing.
+        soon = max(1e-6 * step, self.slack * 2 ** (8 + self._stalls) * bool(self._stalls))
+        self._stalls = self._stalls + 1 if event is not None and event < soon else 0
+        if self._stalls > 2 * self.arithmetic.digits:
             raise Stalled(event, True)
         # Land just past a switch, so that the next step sees the new sign.
         return step if event is None else min(step, event + self.slack * 2 ** (4 + self._stalls))

@@ -17,12 +17,13 @@ from numeric.compiled.terms import magnitude
 from numeric.instance import Instance, PulseGroup
 from numeric.precise.polynomials import Series, differentiated, horner, recentred, size
 from numeric.precise.series import Tape
-from numeric.precise.steps import Stalled, StepControl
+from numeric.precise.steps import HOP, Stalled, StepControl
 from symbolic.atoms import t
 from symbolic.codegen.arithmetic import Number
 from symbolic.codegen.functions import function_of
 from symbolic.errors import InputError, NoAnswer
 from symbolic.forcing.decisions import frozen
+from symbolic.switches import state_peaks
 from symbolic.system import System
 
 MOST_STEPS = 500_000
@@ -48,6 +49,7 @@ class _Expansion:
         self._inputs = (t, *inputs, *parts.symbols)
         self.tape = Tape(self._inputs, instance.by_symbol, instance.arithmetic)
         self.series = [self.tape.of(expr) for expr in parts.expressions]
+        self.tape.guards += map(self.tape.of, state_peaks(parts.expressions, instance.system.states))
         results = (*parts.expressions, *map(magnitude, parts.expressions))
         self._function = function_of((*self._inputs, *instance.system.parameters), results)
         self._ends = sorted([*self._course.switches, *instance.arithmetic.array(self._course.cuts), math.inf])
@@ -92,7 +94,7 @@ class TaylorRun:
         # What a state that is exactly zero is measured against.
         self._floor = 1e-6 * min((abs(value) for value in self.state if value), default=1)
         self._control = StepControl(arithmetic, self.slack)
-        self._slow_steps = 0
+        self._slow_steps, self._largest = 0, list(self.state)
         self._rooted = [  # states whose own equations hold a root of them
             index
             for index, (state, rate) in enumerate(zip(self.system.states, self.system.rates, strict=True))
@@ -192,9 +194,8 @@ class TaylorRun:
     def _check_drained(self, piece: list[Series]) -> None:
         """A state that is within rounding of zero, at the end of a step that was taking it there."""
         index = failures.drained(self.time, self.state, [series[1] for series in piece])
-        if index is None and self.time > 0:
-            fallen = (abs(now) < 1e-12 * old[0] for now, old in zip(self.state, self._pieces[-1], strict=True))
-            index = next((index for index, is_fallen in enumerate(fallen) if is_fallen), None)
+        fallen = [i for i in self._rooted if self.state[i] < 1e-12 * self._largest[i]]
+        index = fallen[0] if index is None and fallen else index
         if index is not None:
             raise failures.ran_out(float(self.time), self.system.names[index])
 
@@ -220,19 +221,25 @@ class TaylorRun:
         self._keep(self.time, piece)
         self.time, self.state = self.time + step, [horner(series, step) for series in piece]
         for index in self._rooted:
+            self._largest[index] = max(self._largest[index], piece[index][0])
             if self.state[index] == 0 < piece[index][0] and self.until - self.time > self.slack:
                 raise failures.ran_out(float(self.time), system.names[index])
 
     def _step_length(self, room: Number, piece: list[Series]) -> Number:
         def fits(offset: Number) -> bool:
+            """Allowing for the rounding of the rate's terms, of the time, and of the state."""
             return all(
                 abs(horner(differentiated(series), offset) - rate) * offset
-                <= _DEFECT * self.arithmetic.eps * (terms * offset + self._scale(series, offset))
+                <= _DEFECT
+                * self.arithmetic.eps
+                * (terms * offset + self.time * abs(rate - series[1]) + self._scale(series, offset))
                 for series, rate, terms in zip(piece, *self._rates.at(offset), strict=True)
             )
 
         for name, series in zip(self.system.names, piece, strict=True):
             if not all(map(gmpy2.is_finite, series[-3:])):
+                if hop := self._hop_from_switch(room, piece):
+                    return hop
                 self._check_size(1e100)
                 self._check_drained(piece)
                 raise failures.not_finite(float(self.time), name)
@@ -247,8 +254,21 @@ class TaylorRun:
             raise failures.collapse(float(self.time), float(step)) from None
         if len(piece[0]) == 2 and any(abs(c[1]) * step > 1e-9 * max(abs(c[0]), self._initial_size) for c in piece):
             self._check_size(1e3)  # A hop is sound only where the state hardly moves: this is a pole.
+            self._check_drained(piece)
             raise failures.collapse(float(self.time), float(step))
         return step
+
+    def _hop_from_switch(self, room: Number, piece: list[Series]) -> Number | None:
+        """At the very start of its case, as in piecewise(sqrt(t - a), t > a, 0), rounding may leave no rate."""
+        if self._rates.next_end(self.time - self.slack) > self.time + self.slack:
+            return None
+        hop, lines = min(room, HOP * self.slack), [series[:2] for series in piece]
+        for series in piece:
+            del series[1:]
+        rates = self._rates.at(hop)[0]
+        for series, line, rate in zip(piece, lines, rates, strict=True):
+            series.append(rate if all(map(gmpy2.is_finite, rates)) else line[1])
+        return hop if all(map(gmpy2.is_finite, rates)) else None
 
     def _fire(self, index: int) -> None:
         system = self.system

@@ -32,16 +32,15 @@ def residents_along(question: Question, points: Sequence[Mapping[str, float]]) -
     if len(question.face) == len(question.model.states):
         return found
     jumps = [row for row in range(1, len(points)) if _jumps(orbits(row - 2), orbits(row - 1), orbits(row))]
-    waiting = {*range(SURVEY_EVERY // 2, len(points), SURVEY_EVERY), *(row - 1 for row in jumps)}
-    waiting |= set(range(len(points))) if len(points) <= SURVEY_EVERY // 2 else set()
-    surveyed: set[int] = set()
+    waiting = {*range(0, len(points), SURVEY_EVERY), len(points) - 1, *(row - 1 for row in jumps)}
     while waiting:
-        surveyed.add(row := min(waiting))
+        row = waiting.pop()
+        known = len(orbits(row))
         with suppress(PulsedynError):
-            if orbits(row):
+            if known:
                 found[row] = question.residents(points[row], SURVEY, orbits(row) + orbits(row - 1) + orbits(row + 1))
-        waiting |= {row - 1, row + 1} & set(range(len(points))) if len(orbits(row)) > 1 else set()
-        waiting -= surveyed
+        if len(orbits(row)) > known:
+            waiting |= {other for other in (row - 1, row + 1) if len(orbits(other)) < len(orbits(row))}
     return found
 
 

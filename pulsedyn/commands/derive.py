@@ -20,13 +20,14 @@ from numeric.totals import described, totals_of
 from pulsedyn.catalogue import ModelLike, Settings, load
 from pulsedyn.commands.results import Real, json_number, shown, totals_json
 from symbolic import limits
+from symbolic.boundary import may_divide_by_zero
 from symbolic.budget import OutOfTime, within
 from symbolic.closed_forms.derivation import SECONDS, derive_formulas
 from symbolic.closed_forms.formula import Assumption, Formula
 from symbolic.closed_forms.ledger import Ledger
 from symbolic.errors import InputError, NoAnswer
-from symbolic.faces import Face
-from symbolic.linearisation import blocks
+from symbolic.faces import Face, absent_symbols
+from symbolic.linearisation import Block, blocks
 from symbolic.model import Model, Names, name_list
 from symbolic.printing.escape import escape_latex
 from symbolic.reading import names
@@ -184,7 +185,8 @@ def _check_limits(ledger: Ledger, instance: Instance) -> None:
     model = instance.model
     for absent in dict.fromkeys(formula.absent for formula in ledger.formulas.values()):
         face = model.indices(absent)
-        for block in (block for block in blocks(model.system, face) if block.by_limit and block.is_linear):
+        rare = [block for block in blocks(model.system, face) if block.states[0] in face and block.is_linear]
+        for block in (block for block in rare if block.by_limit or _divides_by_zero(instance, block, face)):
             try:
                 block_exponents(find_orbit(instance, face, QUICK)[0], block)
             except Disagreement as reason:
@@ -197,6 +199,13 @@ def _check_limits(ledger: Ledger, instance: Instance) -> None:
                 ledger.notes.append(f"The formulas for {', '.join(names)} when rare are withheld: {reason}")
             except NoAnswer:
                 continue  # With no resident orbit at these values there is nothing to run.
+
+
+def _divides_by_zero(instance: Instance, block: Block, face: Face) -> bool:
+    """Through a parameter that is zero, as h in y/(h + y)."""
+    system = instance.system
+    zeros = absent_symbols(system, face) | {symbol for symbol, value in instance.doubles.items() if value == 0}
+    return any(may_divide_by_zero(system.rates[index], zeros) for index in block.states)
 
 
 def _value(formula: Formula, digits: int | None, seconds: float, notes: list[str]) -> Real | None:

@@ -181,7 +181,7 @@ def _resident_warnings(question: Question, invasions: list[Invasion]) -> list[st
         rates = "; ".join(f"{each.rate:.6g} on that through {state_text(each.resident)}" for each in invasions)
         warnings.append(
             f"The residents have {len(invasions)} stable orbits, and the growth rate depends on which they are on: "
-            f"{rates}. The first was found from the initial state."
+            f"{rates}. The first is where the initial state leads."
         )
     if not question.keeps_signs(first.resident):
         warnings.append("A resident is negative on its orbit, or a pulse turns the invader negative.")

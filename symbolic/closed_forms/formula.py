@@ -43,7 +43,7 @@ class Formula:
     concrete: sp.Expr = field(repr=False)  # `expr` with the model's own coefficients for arbitrary ones
     other_roots: tuple[sp.Expr, ...] = field(default=(), repr=False)  # of a threshold's equation
     invader: tuple[str, ...] = ()  # the absent states whose growth it is about, if any
-    caveat: str | None = None  # why it has no meaning, and so no value, at the model's values
+    caveat: str | None = None  # why it has no meaning at the model's values
 
     @property
     def text(self) -> str:

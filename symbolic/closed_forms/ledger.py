@@ -159,8 +159,8 @@ class Ledger:
         return self.formulas[key]
 
     def mark(self, key: str, caveat: str) -> None:
-        """A formula that means nothing at the model's values keeps its text, and loses its value."""
-        self.formulas[key] = replace(self.formulas[key], value=None, caveat=caveat)
+        """Say why a formula means nothing at the model's values."""
+        self.formulas[key] = replace(self.formulas[key], caveat=caveat)
         self.notes.append(f"At these values {key} {caveat}.")
 
     def _ranges(self, expr: sp.Expr) -> list[Assumption]:

@@ -17,7 +17,7 @@ from symbolic.model import Model
 from symbolic.printing.text import as_text
 from symbolic.reading import names
 from symbolic.system import System
-from symbolic.totals import Row, balance_of, initial_stocks, mean_stocks
+from symbolic.totals import Row, balance_of, initial_stocks, mean_stocks, unclipped
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,12 @@ class Total:
 
     @property
     def text(self) -> str:
-        return as_text(self.states) + " + the stock in transit" * (self.stock != self.states)
+        return as_text(self.states) + (f" {self.transit_sign} the stock in transit" if self.transit_sign else "")
+
+    @property
+    def transit_sign(self) -> str:
+        transit = sp.expand(self.stock - self.states)
+        return "" if transit == 0 else "-" if transit.could_extract_minus_sign() else "+"
 
 
 def _weights(model: Model, rows: tuple[Row, ...]) -> list[sp.Matrix]:
@@ -64,7 +69,8 @@ def _weights(model: Model, rows: tuple[Row, ...]) -> list[sp.Matrix]:
 
 
 def _totals(model: Model) -> list[Total]:
-    system, balance = model.system, balance_of(model.system)
+    system = unclipped(model.system, {sp.Symbol(name): each.double for name, each in model.parameters.items()})
+    balance = balance_of(system)
     start: dict[sp.Symbol, sp.Expr] = {}
     for state, expr in model.initial.items():
         start[state] = expr.xreplace(start | {t: 0})
@@ -133,7 +139,8 @@ class Levels:
             value = sp.expand_mul(-gap.xreplace({state: 0}) / gap.diff(state))
             self.eliminated = {x: e.xreplace({state: value}) for x, e in self.eliminated.items()} | {state: value}
             self.assumptions += [a for zero in total.coincidences for a in ledger.condition(setting.own(zero), sp.Eq)]
-            latex = ledger.style.latex(total.states) + r" + \text{the stock in transit}" * (total.stock != total.states)
+            latex = ledger.style.latex(total.states)
+            latex += rf" {total.transit_sign} \text{{the stock in transit}}" if total.transit_sign else ""
             text = f"{total.text} = {as_text(total.level)}"
             self.assumptions.append(Assumption(text, f"{latex} = {ledger.style.latex(total.level)}", True))
 

@@ -91,6 +91,8 @@ class Source:
             return text
         if isinstance(expr, sp.And | sp.Or):
             return f"({(' & ' if isinstance(expr, sp.And) else ' | ').join(map(self, expr.args))})"
+        if isinstance(expr, sp.re | sp.im):  # sympy makes these of abs(exp(x)), as it does not know that x is real.
+            return self(expr.args[0] if isinstance(expr, sp.re) else sp.S.Zero)
         if isinstance(expr, sp.Not):
             return f"logical_not({self(expr.args[0])})"
         if isinstance(expr, sp.ITE):

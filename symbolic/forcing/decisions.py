@@ -59,11 +59,12 @@ def frozen(expressions: tuple[sp.Expr, ...], unknown: tuple[sp.Symbol, ...], lab
         new = Decision(sp.Symbol(f"{label} {len(found)}"), level, relation)
         return found.setdefault((level, relation), new).symbol
 
-    def walk(node: sp.Basic, under_root: bool = False) -> sp.Basic:
+    def walk(node: sp.Basic) -> sp.Basic:
         if not node.has(sp.Rel, sp.floor, Remainder):
             return node
-        under_root |= node.is_Pow and not node.exp.is_Integer
-        parts = [walk(part, under_root) for part in node.args]
+        parts = list(map(walk, node.args))
+        if isinstance(node, sp.Abs):
+            return sp.Abs(*parts, evaluate=False)  # sympy would expand it for complex arguments.
         if node.has(*unknown, sp.Integral, Mean):
             return node.func(*parts)
         if node.is_Relational:
@@ -71,9 +72,7 @@ def frozen(expressions: tuple[sp.Expr, ...], unknown: tuple[sp.Symbol, ...], lab
         if isinstance(node, sp.floor):
             return symbol_for(parts[0], "floor")
         if isinstance(node, Remainder):
-            rest = parts[0] - parts[1] * symbol_for(parts[0] / parts[1], "floor")
-            # Where it starts again from zero, rounding must not put a root of it below zero.
-            return parts[1] * sp.Max(rest / parts[1], 0) if under_root else rest
+            return parts[0] - parts[1] * symbol_for(parts[0] / parts[1], "floor")
         return node.func(*parts)
 
     return Frozen(tuple(map(walk, expressions)), tuple(found.values()))

@@ -76,8 +76,8 @@ def _sum(a: Interval, b: Interval) -> Interval:
 
 
 def _product(a: Interval, b: Interval) -> Interval:
-    corners = [x * y for x in a for y in b]
-    undefined = 0 * (np.sign(a.low) + np.sign(b.low))  # fmin passes over 0*inf, but must not hide a NaN factor.
+    corners = [np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b]  # An infinite end is never reached.
+    undefined = 0 * (np.sign(a.low) + np.sign(b.low))  # NaN if a factor is
     return Interval.around(reduce(np.fmin, corners) + undefined, reduce(np.fmax, corners) + undefined)
 
 

@@ -42,6 +42,7 @@ def test_the_limit_from_inside_in_every_command(model, invader, parameter, multi
         ("min(b*y, Q) - y", 1),
         ("b*y - max(y - Q, 0) - y", 1),
         ("b*y - max(y - zero, 0)", 1),
+        ("b*y^2/(zero + y) - y", 1),
         ("abs(y^2 - b*y) - y", 1),
         ("max(0, 1 - exp(-b*y)) - y", 1),
         ("piecewise(b*x*y/(x + y), y > 0, 0) - y", 1),

@@ -73,15 +73,14 @@ def test_a_share_above_one_is_no_threshold():
     assert "turns negative" in result.warnings[-1]
     harvest = pulsed({"x": "1 - x", "y": "y*(x - d)"}, {"p": 0.3, "d": 0.1}, {"x": "(1 - p)*x"})
     formula = pulsedyn.derive(harvest, "y", solve="p")["sharp.p"]
-    assert formula() > 1
-    assert formula.value is None
+    assert formula.value > 1
     assert "takes more of x" in formula.caveat
 
 
 def test_meaningless_formulas_are_marked():
     derived = pulsedyn.derive("song-li-li", "y1,y2", solve="delta", set={"alpha": 1.2}).as_json()
     for key in ("comparison.y2", "bound.delta"):
-        assert derived["formulas"][key]["value"] is None
+        assert any(note.startswith(f"At these values {key}") for note in derived["notes"])
         assert derived["formulas"][key]["caveat"]
     assert derived["formulas"]["exists.delta"]["caveat"] is None
 

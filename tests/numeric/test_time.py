@@ -101,6 +101,11 @@ def test_a_narrow_season_with_a_state_inside_it():
     both(model, 1000, math.log(math.exp(2) + 2) / 2)
 
 
+def test_a_narrow_feature_in_a_state_that_keeps_the_time():
+    model = Model({"s": "1", "x": "exp(-((s - 50)/0.1)^2)"}, initial={"s": 0, "x": 1})
+    both(model, 100, 1 + 0.1 * math.sqrt(math.pi))
+
+
 def test_a_high_power_of_a_sine_or_of_a_state():
     model = pulsed({"x": "(10*sin(pi*t)^n - 0.5)*x"}, {"n": 100})
     both(model, 5, math.exp(5 * (10 * math.comb(100, 50) / 2**100 - 0.5)))
@@ -167,6 +172,7 @@ def test_decisions_on_parameters_in_every_command():
         ("piecewise(1, t^2 - 2*t + 1 < 1e-6, 0)", 365, 0.002),
         ("piecewise(1, max(0, sin(2*pi*t)) > 0, 0)", 10, 5),
         ("piecewise(1, 0.1*floor(t/0.1) <= 0.3, 0)", 1, 0.4),
+        ("piecewise(sqrt(1 - (t - 2.3)^2), abs(t - 2.3) < 1, 0)", 9, math.pi / 2),
         ("sqrt(mod(t, 0.1))", 1, 10 * 0.1**1.5 / 1.5),
         ("max(0, sin(pi*t))^1.5", 4, 2 * math.gamma(1.25) / math.gamma(1.75) / math.sqrt(math.pi)),
     ],

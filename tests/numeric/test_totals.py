@@ -126,3 +126,15 @@ def test_claims_are_about_the_total_of_the_file():
     assert [verdict.verdict for verdict in result] == ["supported", "supported", "supported", "refuted"]
     assert 1 < result["false"].witness["beta"] < 1.3
     assert result["dies"].totals == {"S + I": close(1)}
+
+
+def test_an_exposed_class_that_is_all_in_transit():
+    model = Model(
+        {"S": "R/2 - inc", "E": "inc - inc(t - tau)", "I": "inc(t - tau) - I", "R": "I - R/2"},
+        {"tau": 0.5},
+        definitions={"inc": "2*S*I"},
+        initial={"S": 0.8, "I": 0.1, "E": "inc*tau", "R": "1 - S - E - I"},
+    )
+    rate = pulsedyn.threshold(model, "I").growth_rate
+    assert rate + 1 == close(2 * math.exp(-rate / 2))
+    assert pulsedyn.orbit(model).state == close({"S": 1 / 2, "E": 1 / 14, "I": 1 / 7, "R": 2 / 7})
