@@ -14,6 +14,7 @@ from symbolic.forcing.course import forcing_of
 from symbolic.forcing.repetition import drifts_of
 from symbolic.system import System
 
+Times = tuple[Number, ...]
 ECHO_DEPTH = 8  # Each echo is one derivative smoother; past the method's order it no longer matters.
 MOST_ECHOES = 300
 CUT_ECHO_DEPTH = 2  # Twice integrated, a narrow feature is a lasting change, which error control sees.
@@ -51,10 +52,17 @@ def periodic_stops(
         course = forcing.course(instance, rates, 0, period)
         sources += [0 * period] * bool(plan.decisions or plan.kinks) + list(course.switches)
         cuts = list(instance.arithmetic.array(course.cuts))
-    phases = [(source + offset) % period for offset in echoes(instance.lags, depth, slack) for source in sources]
+    return _stops(period, tuple(instance.pulse_groups), tuple(sources), tuple(cuts), tuple(instance.lags), depth, slack)
+
+
+@lru_cache(maxsize=16, typed=True)
+def _stops(
+    period: Number, groups: tuple[PulseGroup, ...], sources: Times, cuts: Times, lags: Times, depth: int, slack: Number
+) -> list[PulseGroup]:
+    phases = [(source + offset) % period for offset in echoes(lags, depth, slack) for source in sources]
     if cuts:
-        phases += [(cut + offset) % period for offset in echoes(instance.lags, CUT_ECHO_DEPTH, slack) for cut in cuts]
-    stops = dict.fromkeys([period], ()) | dict(instance.pulse_groups)
+        phases += [(cut + offset) % period for offset in echoes(lags, CUT_ECHO_DEPTH, slack) for cut in cuts]
+    stops = dict.fromkeys([period], ()) | dict(groups)
     exact = [0 * period, *stops]
     for phase in merged(phases, slack):
         if all(abs(phase - other) > slack for other in exact):

@@ -9,7 +9,7 @@ import sympy as sp
 
 from numeric.compiled.terms import magnitude
 from numeric.instance import Instance
-from symbolic.codegen.arithmetic import Array, Number
+from symbolic.codegen.arithmetic import DOUBLE, Array, Number
 from symbolic.codegen.functions import function_of
 from symbolic.faces import Face, present, unchanging
 from symbolic.system import System
@@ -138,11 +138,30 @@ def _without_signs(basis: list[Array]) -> list[Array]:
     return [weights / weights[np.flatnonzero(weights != 0)[0]] for weights in basis]
 
 
+def _lone_terms(rows: tuple[Row, ...], instance: Instance) -> int:
+    """How many states have a term that no other equation balances. If all have, as is usual, there is no total."""
+    states, entries = _lone(rows)
+    with np.errstate(all="ignore"):
+        values = function_of(instance.system.parameters, entries)(DOUBLE, *instance.doubles.values())
+    return len({state for state, value in zip(states, values, strict=True) if value != 0})
+
+
+@lru_cache(maxsize=256)
+def _lone(rows: tuple[Row, ...]) -> tuple[tuple[int, ...], tuple[sp.Expr, ...]]:
+    # A sum might be zero but for its rounding, so only products are taken.
+    pairs = [
+        row[0] for row in rows if len(row) == 1 and not row[0][1].has(sp.Add, sp.Piecewise, sp.floor, sp.sin, sp.cos)
+    ]
+    return tuple(state for state, _ in pairs), tuple(entry for _, entry in pairs)
+
+
 @lru_cache(maxsize=16)
 def totals_of(instance: Instance) -> tuple[Total, ...]:
     """Independent ones, those with no stock in transit first."""
     system = unclipped(instance.system, instance.doubles)
     balance = balance_of(system)
+    if _lone_terms(balance.with_transit or balance.plain, instance) == len(system.states):
+        return ()
     with_transit = _solutions(instance, balance.with_transit) if balance.arrivals else []
     if balance.arrivals and not with_transit:
         return ()

@@ -103,6 +103,8 @@ def growth_rate(orbit: Orbit, states: frozenset[int], held: Face | None = None) 
     if held is not None or not all(block.is_linear and not is_undefined(block.rates) for block in chosen):
         held = largest_face_within(system, orbit.face - states) if held is None else held
         chosen = [block for block in blocks(system, orbit.face, held) if not states.isdisjoint(block.states)]
+    if all(block.is_linear and block.states[0] in orbit.face for block in chosen):
+        return _largest_checked(orbit, chosen)
     for block in chosen:
         found = block_exponents(orbit, block)[:1] if block.is_linear else _rates_together(orbit, block)
         if len(found) > 1:
@@ -113,6 +115,16 @@ def growth_rate(orbit: Orbit, states: frozenset[int], held: Face | None = None) 
             )
         rates += [exponent.real for exponent in found]
     return max(rates, default=-math.inf)
+
+
+def _largest_checked(orbit: Orbit, rare: list[Block]) -> Number:
+    """A run checks the rate that is the answer, and any other that rests on more than a plain derivative."""
+    found = [(block, *linear_exponents(orbit, block, 1)) for block in rare]
+    largest = max((exponent.real for _, exponents, _ in found for exponent in exponents), default=-math.inf)
+    for block, _, mode in found:
+        if mode is not None and (block.by_limit or mode.exponent.real >= largest):
+            confirm(orbit, block, mode)
+    return largest
 
 
 def growth_floor(orbit: Orbit, block: Block) -> Number:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from numeric.orbits.invasion import Invasion, Question
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import QUICK, SURVEY, is_near, same_state
+from numeric.orbits.search import QUICK, is_near, same_state
 from symbolic.errors import InputError, NoAnswer
 
 SURVEY_EVERY = 10  # points of the grid: a search for residents that no branch has led to
@@ -82,7 +82,7 @@ def branches_over(
         if settled and (index % SURVEY_EVERY or not here[0].resident.present):
             continue
         with suppress(NoAnswer, InputError):
-            for orbit, growth in question.residents({name: value}, SURVEY if settled else QUICK):
+            for orbit, growth in question.residents({name: value}, QUICK):
                 new = not any(branch.has(value, orbit) for branch in branches)
                 if new and ((found := question.on(orbit, growth)).resident_stable or not here):
                     add(index, found)

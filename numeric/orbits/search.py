@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Effort:
 
 THOROUGH = Effort((40, 600), 48, 60, 3_000_000, 20_000)
 QUICK = Effort((25,), 3, 25, 60_000, 1_500)
-SURVEY = replace(QUICK, scattered=6)  # for a second stable orbit, where one is known
+FAR = 300.0
+RIVAL_GUESSES = 8  # at most this many scattered guesses for a second stable orbit, where one is known
 
 
 class NoOrbit(NoAnswer):
@@ -69,7 +70,9 @@ class OrbitSearch:
         lags = dict(zip(system.delayed, instance.lags, strict=True))
         self.delayed = any(lags[term] for term in restricted(system, face).delayed)
 
-    def orbits(self, guesses: Sequence[np.ndarray | Orbit] = (), only_guesses: bool = False) -> Iterator[Orbit]:
+    def orbits(
+        self, guesses: Sequence[np.ndarray | Orbit] = (), only_guesses: bool = False, known: Orbit | None = None
+    ) -> Iterator[Orbit]:
         """Distinct orbits: first from `guesses`, then from where the initial state goes, then from anywhere."""
         if not self.living:
             zero = np.zeros(len(self.system.states))
@@ -77,8 +80,8 @@ class OrbitSearch:
             return
         if starved(self.instance.system, self.face):
             return
-        seen: list[np.ndarray] = []
-        tried: list[np.ndarray] = []
+        seen = [] if known is None else [known.start]
+        tried = [] if self.delayed else list(seen)  # roots of the shooting problem
         natural = chain(guesses, () if only_guesses else self._settled())
         scattered = () if only_guesses else self._scattered()
         for guess, is_natural in chain(zip(natural, repeat(True)), zip(scattered, repeat(False))):
@@ -136,6 +139,14 @@ class OrbitSearch:
             # A Kronecker sequence, reaching further out as it goes.
             spread = (index * np.sqrt(np.arange(len(start)) ** 2 + 2.0) + 0.25) % 1 - 0.5
             yield onto_levels(self.instance, self.face, abs(start) * 10 ** (spread * min(2 + index / 3, 12)))
+
+    def rival_guesses(self, known: np.ndarray) -> list[np.ndarray]:
+        """Far above and far below a known orbit, in all states and in each: that is where other basins reach."""
+        each = np.eye(len(known))[self.living] if 1 < len(self.living) <= 8 else []
+        directions = [np.ones(len(known)), *each, *(1 - 2 * row for row in each)]
+        corners = [abs(known) * FAR ** (sign * direction) for direction in directions for sign in (1, -1)]
+        guesses = [onto_levels(self.instance, self.face, corner) for corner in corners]
+        return [*guesses, *islice(self._scattered(), 1, 1 + RIVAL_GUESSES)]
 
     def recorded(self, pieces: Pieces, isolated: bool = True) -> Orbit:
         """One recorded period, taken as an orbit."""
@@ -254,25 +265,19 @@ def find_orbit(
 def stable_orbits(
     instance: Instance, face: Face, effort: Effort, guesses: Sequence[np.ndarray | Orbit] = ()
 ) -> list[tuple[Orbit, float]]:
-    """Like `find_orbit`, but every stable one: first that from the initial state, last those from `guesses`."""
-    search, found = OrbitSearch(instance, face, effort), list[tuple[Orbit, float]]()
-    try:
-        for orbit in chain(search.orbits(), search.orbits(guesses, only_guesses=True) if guesses else ()):
-            if not any(same_state(orbit.start, other.start) for other, _ in found):
-                found.append((orbit, resident_growth(orbit)))
-            if not orbit.isolated:
-                return [next((pair for pair in found if pair[1] < NEUTRAL), found[-1])]
-    except NoAnswer:
-        if not any(growth < NEUTRAL for _, growth in found):
-            raise
-    if not found:
-        raise no_orbit(instance, face)
-    stable = [pair for pair in found if pair[1] < NEUTRAL]
-    # A rival counts only if it is a population, and clearly stable.
-    stable = stable[:1] + [pair for pair in stable[1:] if pair[1] < -NEUTRAL and pair[0].is_nonnegative]
+    """Like `find_orbit`, but every stable one: first that which the initial state leads to."""
+    stable, search = [find_orbit(instance, face, effort)], OrbitSearch(instance, face, effort)
+    first = stable[0][0]
+    with suppress(NoAnswer):
+        more = [*guesses, *search.rival_guesses(first.start)] if first.isolated and first.present else []
+        for orbit in search.orbits(more, only_guesses=True, known=first) if more else ():
+            # A rival counts only if it is a population, and clearly stable.
+            if orbit.isolated and orbit.is_nonnegative and (growth := resident_growth(orbit)) < -NEUTRAL:
+                stable.append((orbit, growth))
+    stable = stable[1:] if len(stable) > 1 and stable[0][1] > NEUTRAL else stable
     if len(stable) > 1:
         stable.insert(0, stable.pop(search.destination(stable)))
-    return stable or found[:1]
+    return stable
 
 
 def no_orbit(instance: Instance, face: Face) -> NoOrbit:

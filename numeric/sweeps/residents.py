@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from numeric.orbits.invasion import Question
 from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import QUICK, SURVEY, find_orbit, is_near
+from numeric.orbits.search import QUICK, find_orbit, is_near
 from symbolic.errors import PulsedynError
 
 SURVEY_EVERY = 32  # points. A search for rivals costs several times as much as following one orbit.
@@ -38,7 +38,7 @@ def residents_along(question: Question, points: Sequence[Mapping[str, float]]) -
         known = len(orbits(row))
         with suppress(PulsedynError):
             if known:
-                found[row] = question.residents(points[row], SURVEY, orbits(row) + orbits(row - 1) + orbits(row + 1))
+                found[row] = question.residents(points[row], QUICK, orbits(row) + orbits(row - 1) + orbits(row + 1))
         if len(orbits(row)) > known:
             waiting |= {other for other in (row - 1, row + 1) if len(orbits(other)) < len(orbits(row))}
     return found

@@ -176,6 +176,12 @@ def sweep(
     if plot:
         pulsedyn.plot_sweep(result, plot)
     failed = Counter(status for status in result["status"].values.ravel() if status != "ok")
+    if "stable_residents" in result and (rivals := int((result["stable_residents"] > 1).sum())):
+        complain(
+            "warning",
+            f"at {rivals:,} points the residents have several stable orbits (see stable_residents). "
+            "The growth is that on the orbit which the initial state leads to; `threshold` gives it on each.",
+        )
     points, resumed = result["status"].size, result.encoding["resumed"]
     if json:
         print_json({"out": out, "points": points, "resumed": resumed, "failed": dict(failed)})
