@@ -69,7 +69,7 @@ def test_many_pulses_at_symbolic_times():
     times, shares = {f"t{k}": (k + 1) / 8 for k in range(6)}, {f"p{k}": share(0.05 * k) for k in range(6)}
     pulses = [(f"t{k}", {"x": f"(1 - p{k})*x"}) for k in range(6)]
     model = pulsed({"x": "r*x*(1 - x/K)"}, {"r": 2, "K": 3, **times, **shares}, *pulses)
-    derived = pulsedyn.derive(model, solve="T", seconds=120)
+    derived = pulsedyn.derive(model, solve="T", seconds=45)
     assert derived["solution.x"](0.4) == close(pulsedyn.orbit(model, at=0.4).state["x"])
     assert derived["exists.T"].value == close(-sum(math.log(1 - 0.05 * k) for k in range(6)) / 2)
     assert len(derived["fixed_point.x"].text) < 700
