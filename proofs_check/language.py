@@ -106,7 +106,7 @@ class ClaimParser(Parser):
             raise InputError("a limit must stand alone on one side, against a constant: limsup(x) <= M.")
         kind, expr = type(left).__name__, left.args[0]
         if kind != "limit" and sign == ">" and right == 0 and expr in self.model.system.states:
-            return Behaviour("permanent", self.model.indices(expr))
+            return Behaviour("persists" if kind == "liminf" else "recurs", self.model.indices(expr))
         return LongRun(kind, expr, sign, right)
 
     def named(self, name: str) -> Any:

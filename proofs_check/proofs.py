@@ -3,8 +3,9 @@
 import sympy as sp
 
 from proofs_check.claims import Claim
-from proofs_check.judging.quantities import formula_for
+from proofs_check.formulas import formula_for
 from proofs_check.statements import Compare, conjuncts
+from proofs_check.verdicts import Proof
 from symbolic.budget import OutOfTime, within
 from symbolic.closed_forms.identities import is_zero
 from symbolic.closed_forms.setting import Setting
@@ -14,8 +15,8 @@ from symbolic.errors import NoAnswer
 SECONDS = 20
 
 
-def prove(claim: Claim) -> list[str] | None:
-    """The conditions that the derivation adds to the claim's own, if the claim is an identity; else None.
+def prove(claim: Claim) -> Proof | None:
+    """None if no argument here applies.
 
     Raises OutOfTime if that was not found out.
     """
@@ -27,7 +28,7 @@ def prove(claim: Claim) -> list[str] | None:
         return None
 
 
-def _prove(claim: Claim) -> list[str] | None:
+def _prove(claim: Claim) -> Proof | None:
     parts = conjuncts(claim.conclusion)
     differences = [part.left - part.right for part in parts if isinstance(part, Compare) and part.sign == "=="]
     used = [symbol for symbol in claim.quantities if any(difference.has(symbol) for difference in differences)]
@@ -45,7 +46,8 @@ def _prove(claim: Claim) -> list[str] | None:
         if not all(map(is_zero, pieces)):
             return None
     assumptions = (a for formula in formulas.values() for a in formula.assumptions)
-    return list(dict.fromkeys(a.text for a in assumptions if a.condition is not None and a.condition.rel_op != "!="))
+    texts = dict.fromkeys(a.text for a in assumptions if a.condition is not None and a.condition.rel_op != "!=")
+    return Proof("an identity", tuple(texts), ())
 
 
 def _switches_at_events(timeline: Timeline, expr: sp.Expr) -> bool:

@@ -35,7 +35,8 @@ class Logic:
 
 @dataclass(frozen=True)
 class Behaviour:
-    name: str  # extinct, permanent, attracts, stable, bounded or positive
+    # extinct, permanent, attracts, stable, bounded or positive; persists for liminf(x) > 0, recurs for limsup(x) > 0
+    name: str
     states: frozenset[int]
 
 

@@ -1,6 +1,6 @@
 """What `verify` finds out about one claim."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -31,6 +31,13 @@ class Coverage:
 
 
 @dataclass(frozen=True)
+class Proof:
+    method: str  # a few words, such as "an identity"
+    conditions: tuple[str, ...]  # what it assumes that the hypotheses and the search box were not shown to imply
+    argument: tuple[str, ...]  # a few lines
+
+
+@dataclass(frozen=True)
 class Witness:
     parameters: Mapping[str, float]
     initial: Mapping[str, float]  # empty unless the refutation needs this initial state
@@ -56,3 +63,4 @@ class Verdict:
     agreement: Agreement | None = None
     conservativeness: Coverage | None = None
     totals: Mapping[str, float] = field(default_factory=dict)  # conserved ones, at the level that the file gives
+    proof: Sequence[str] = ()  # the argument, in a few lines

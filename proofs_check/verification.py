@@ -101,19 +101,18 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
         return replace(result, verdict="vacuous", evidence=f"none of {_points(tried)} meets the hypotheses")
     left_open = f"; {unknown.total()} undecided ({unknown.most_common(1)[0][0]})" if unknown else ""
     try:
-        conditions = search.ask(prove) if holding else None
+        proof = search.ask(prove) if holding else None
     except OutOfTime:
-        conditions, left_open = None, f"{left_open}; the time allowed for a proof ran out"
-    if conditions is None and unknown.total() > holding:
+        proof, left_open = None, f"{left_open}; the time allowed for a proof ran out"
+    if proof is None and unknown.total() > holding:
         return replace(result, evidence=f"it holds at {_points(holding)}{left_open}")
     shown = next((share for share, sample in search.holding if sample.measurable), None)
     if shown is not None:
         result = replace(result, agreement=search.ask(witnesses.agreement, claim.box.points(shown[None])[0]))
-    if conditions is not None:
-        given = f" where {', '.join(conditions)}" if conditions else ""
-        return replace(
-            result, verdict="proved", evidence=f"an identity{given}; also checked at {_points(holding)}{left_open}"
-        )
+    if proof is not None:
+        given = f" where {', '.join(proof.conditions)}" if proof.conditions else ""
+        evidence = f"{proof.method}{given}; also checked at {_points(holding)}{left_open}"
+        return replace(result, verdict="proved", evidence=evidence, proof=proof.argument)
     sufficient = claim.hypotheses and is_dynamic(claim.conclusion) and len(claim.box)
     if sufficient and not (isinstance(claim.conclusion, Logic) and claim.conclusion.word == "iff"):
         result = replace(result, conservativeness=search.coverage())

@@ -18,6 +18,8 @@ _BEHAVIOURS = {
     "attracts": long_run.judge_attraction,
     "stable": long_run.judge_stability,
     "permanent": permanence.judge_permanence,
+    "persists": permanence.judge_permanence,
+    "recurs": permanence.judge_permanence,
     "bounded": permanence.judge_bounded,
     "positive": finite_time.judge_positive,
 }

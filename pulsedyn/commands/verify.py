@@ -21,6 +21,7 @@ def details(verdict: Verdict) -> list[tuple[str, str]]:
         values = {**verdict.witness, **{f"{name}(0)": value for name, value in (verdict.initial or {}).items()}}
         lines.append(("witness", ", ".join(f"{name} = {value:.12g}" for name, value in values.items())))
     lines += [(label, text) for label, text in (("reproduce", verdict.reproduce), ("inspect", verdict.inspect)) if text]
+    lines += [("" if index else "proof", line) for index, line in enumerate(verdict.proof)]
     if found := verdict.agreement:
         lines.append(("claimed", f"{found.claimed} for {found.quantity}"))
         lines.append(("computed", f"{found.computed}, equal in {found.digits} digits"))

@@ -9,8 +9,7 @@ import pytest
 from helpers import digits_shared, logistic, pulsed
 
 import pulsedyn
-from proofs_check import proofs
-from proofs_check.judging import quantities
+from proofs_check import formulas, proofs
 from symbolic.budget import within
 
 
@@ -48,10 +47,10 @@ def test_running_out_is_said_and_not_remembered(step, monkeypatch):
     key = {"derivation": "exists.p", "proof": "exists.T"}[step]
     value = {"derivation": "1 - exp(-r*T)", "proof": "-log(1 - p)/r"}[step]
     model = logistic(claims=[{"id": "a", "claim": f"{key} == {value}"}])
-    derive = quantities.derive_formulas
+    derive = formulas.derive_formulas
     with monkeypatch.context() as patch:
         if step == "derivation":
-            patch.setattr(quantities, "derive_formulas", lambda *arguments: derive(*arguments, seconds=1e-9))
+            patch.setattr(formulas, "derive_formulas", lambda *arguments: derive(*arguments, seconds=1e-9))
         else:
             patch.setattr(proofs, "SECONDS", 0)
         hurried = pulsedyn.verify(model, workers=1)["a"]
