@@ -1,5 +1,6 @@
 """The closed form behind a key of `derive` in a claim."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -64,3 +65,20 @@ def formula_for(claim: Claim, quantity: Quantity) -> Formula:
             f"the formula for {quantity.key} is for one level of the conserved total, which the search varies"
         )
     return formula
+
+
+def formulas_on(claim: Claim, face: Face) -> dict[str, Formula]:
+    try:
+        return _derived(claim.model, face, ())
+    except _Unfinished:
+        raise OutOfTime("the time allowed ran out in a derivation") from None
+
+
+def on_wider_ranges(claim: Claim, names: Sequence[str]) -> Claim:
+    """The claim on a model whose derivations assume no sign for these parameters."""
+    if not names:
+        return claim
+    tables = claim.model.as_tables()
+    for name in names:
+        tables["parameters"][name]["range"] = "(-inf, inf)"
+    return replace(claim, model=Model.from_tables(tables, claim.model.places))

@@ -1,15 +1,17 @@
-"""Symbolic proofs of equations. Sampling never proves."""
+"""Proofs for every parameter value in a claim's box that meets its hypotheses. Sampling never proves."""
 
-import sympy as sp
+from dataclasses import replace
+
+from sympy.polys.polyerrors import BasePolynomialError
 
 from proofs_check.claims import Claim
-from proofs_check.formulas import formula_for
-from proofs_check.statements import Compare, conjuncts
+from proofs_check.proving.logic import under_hypotheses
+from proofs_check.proving.region import region_of
+from proofs_check.proving.situation import Situation
+from proofs_check.proving.steps import NotShown
 from proofs_check.verdicts import Proof
 from symbolic.budget import OutOfTime, within
-from symbolic.closed_forms.identities import is_zero
-from symbolic.closed_forms.setting import Setting
-from symbolic.closed_forms.timeline import Timeline
+from symbolic.closed_forms.polynomials import TooLarge
 from symbolic.errors import NoAnswer
 
 SECONDS = 20
@@ -24,33 +26,11 @@ def prove(claim: Claim) -> Proof | None:
         return within(SECONDS, lambda: _prove(claim))
     except OutOfTime:
         raise
-    except NoAnswer:
+    except (NotShown, NoAnswer, TooLarge, BasePolynomialError, NotImplementedError, RecursionError):
         return None
 
 
 def _prove(claim: Claim) -> Proof | None:
-    parts = conjuncts(claim.conclusion)
-    differences = [part.left - part.right for part in parts if isinstance(part, Compare) and part.sign == "=="]
-    used = [symbol for symbol in claim.quantities if any(difference.has(symbol) for difference in differences)]
-    if len(differences) < len(parts) or any(claim.quantities[symbol].kind != "key" for symbol in used):
-        return None
-    formulas = {symbol: formula_for(claim, claim.quantities[symbol]) for symbol in used}
-    setting = Setting(claim.model)
-    timeline = None if setting.system.period is None else Timeline(setting, setting.system)
-    for difference in differences:
-        difference = difference.xreplace({symbol: formula.concrete for symbol, formula in formulas.items()})
-        difference = setting.own(difference.xreplace(claim.ties))
-        pieces = [difference]
-        if timeline and difference.has(sp.Piecewise) and _switches_at_events(timeline, difference):
-            pieces = [timeline.during(segment, difference) for segment in timeline.segments]
-        if not all(map(is_zero, pieces)):
-            return None
-    assumptions = (a for formula in formulas.values() for a in formula.assumptions)
-    texts = dict.fromkeys(a.text for a in assumptions if a.condition is not None and a.condition.rel_op != "!=")
-    return Proof("an identity", tuple(texts), ())
-
-
-def _switches_at_events(timeline: Timeline, expr: sp.Expr) -> bool:
-    """Only then does one branch hold all through each segment."""
-    times = [timeline.switch_time(condition) for condition in expr.atoms(sp.Rel)]
-    return all(time is not None and any(is_zero(time - s.end) for s in timeline.segments) for time in times)
+    proof = under_hypotheses(Situation(claim, region_of(claim)), list(claim.hypotheses), claim.conclusion)
+    # With no argument at all, the hypotheses hold nowhere, and that is for the search to report.
+    return replace(proof, method=proof.method or "cases") if proof.argument else None

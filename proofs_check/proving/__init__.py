@@ -1,0 +1,1 @@
+"""Arguments that prove a claim for every parameter value in its box that meets its hypotheses."""
