@@ -6,7 +6,7 @@ Those are shown for every positive solution, so they and their negations also ho
 import sympy as sp
 
 from proofs_check.proving.algebra import named
-from proofs_check.proving.dynamics import TIME
+from proofs_check.proving.dynamics import TIME, population
 from proofs_check.proving.fates import METHOD, Fates
 from proofs_check.proving.inequalities import OPPOSITES, holds
 from proofs_check.proving.invasion import at_extremes
@@ -74,8 +74,9 @@ def long_run(situation: Situation, statement: LongRun, truth: bool) -> Proof:
     expr, used = dynamics.own(statement.expr), [preparation]
     states = expr.free_symbols & dynamics.variables
     require(not statement.expr.has(Delayed) and not expr.has(TIME) and expr.free_symbols <= {*states, *region.spans})
-    # The symbols of the states are positive, which a state of unknown sign may use only in a polynomial of degree 1.
-    require(all(x in fates.positive or not expr.diff(x).has(*states) for x in states))
+    # The symbols of the states are positive, so a state that may not be must stand in a linear term.
+    unsigned = [x for x in situation.claim.model.system.states if population(x.name) not in fates.positive]
+    require(all(statement.expr.is_polynomial(x) and statement.expr.diff(x).is_number for x in unsigned))
     require(dynamics.is_smooth(expr) and is_continuous(dynamics, expr))
 
     def estimate(side: int) -> sp.Expr:

@@ -95,6 +95,8 @@ class Dynamics:
         # As a positive symbol, a state loses abs(x) and max(x, 0). That is right only if it stays positive.
         curved = sp.Tuple(*system.expressions).find(_is_curved)
         self.in_functions = {population(x.name) for x in whole.states if any(node.has(x) for node in curved)}
+        # A jump at zero, as in piecewise(1, y > 0, 0), would be lost in the same way.
+        require(not any(isinstance(node, sp.Piecewise | sp.floor) and node.has(*whole.states) for node in curved))
         for equation in self.equations.values():
             require(all(map(self.is_smooth, equation.parts)))
             require(not any(jump.free_symbols & self.past.keys() for jump in equation.jumps))

@@ -111,7 +111,9 @@ class Fates:
         found = attractor_of(self.dynamics, alone)
         effect, where = ("lower", "below") if side > 0 else ("raise", "above")
         line = f"The other states only {effect} {x}, so it stays {where} a solution of that equation."
-        return Attractor(found.equation, found.is_zero, joined([self._positivity.proof, found.proof, step(METHOD, line)]))
+        return Attractor(
+            found.equation, found.is_zero, joined([self._positivity.proof, found.proof, step(METHOD, line)])
+        )
 
     def _below_an_orbit(self, x: sp.Symbol) -> Proof:
         return self.envelope(x, 1).proof

@@ -7,6 +7,7 @@ import sympy as sp
 
 from proofs_check.claims import Claim
 from proofs_check.formulas import formula_for, formulas_on, on_wider_ranges
+from proofs_check.language import PARAMETER_KEYS
 from proofs_check.proving.algebra import factors_of
 from proofs_check.proving.cells import Fact
 from proofs_check.proving.dynamics import TIME, population, repeats
@@ -76,6 +77,7 @@ def _formulas(claim: Claim, region: Region, used: list[sp.Symbol]) -> dict[sp.Sy
 
 
 def _require_assumptions(claim: Claim, region: Region, formula: Formula) -> None:
+    kind, name = formula.key.split(".")
     for assumption in formula.assumptions:
         if (condition := assumption.condition) is not None:
             gap = _own(claim, condition.lhs - condition.rhs)
@@ -84,6 +86,9 @@ def _require_assumptions(claim: Claim, region: Region, formula: Formula) -> None
                 condition.rel_op == "!=" and not region.is_zero(gap) and _divides(gap, _own(claim, formula.concrete))
             )
             require(in_result or holds(region, gap, condition.rel_op))
+            # A threshold is one only if the assumptions also hold there, or are on their edge.
+            if kind in PARAMETER_KEYS and condition.rel_op in (">", ">=") and gap.has(sp.Symbol(name)):
+                require(region.is_nonnegative(gap.xreplace({sp.Symbol(name): _own(claim, formula.concrete)})))
 
 
 def _divides(gap: sp.Expr, expr: sp.Expr) -> bool:

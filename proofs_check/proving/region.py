@@ -75,6 +75,10 @@ class Region:
             return True
         return self.is_nonnegative(expr) and self.is_nonnegative(-expr)
 
+    def is_crossed_by(self, expr: sp.Expr) -> bool:
+        """Whether it is defined throughout, and is seen to take both signs."""
+        return all(self._signs.survey.is_negative_somewhere(sign * expr) for sign in (1, -1)) and self.defines(expr)
+
     def direction(self, expr: sp.Expr, variable: sp.Symbol) -> int:
         """1 if `expr` never falls as the variable grows, -1 if it never rises, and 0 if neither is shown."""
         return next((sign for sign in (1, -1) if self.is_nonnegative(sign * expr.diff(variable))), 0)

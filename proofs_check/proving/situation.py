@@ -29,7 +29,7 @@ class Situation:
 
     def forked(self) -> dict[str, "Situation"]:
         """The two sides of a threshold that an argument has met, by their descriptions."""
-        forks = [fork for fork in self.dynamics(self.claim.face).forks if self.region.defines(fork)]
+        forks = [fork for fork in self.dynamics(self.claim.face).forks if self.region.is_crossed_by(fork)]
         require(forks and self._forks_left)
         above = Fact(forks[0], True)
         sides = {f"{named('L', above.expr)} > 0": above, f"{named('L', above.expr)} <= 0": above.opposite}

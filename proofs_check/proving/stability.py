@@ -7,6 +7,7 @@ from proofs_check.proving.algebra import at_zero, named
 from proofs_check.proving.concave import Attractor
 from proofs_check.proving.cooperative import group_trend, slopes_of
 from proofs_check.proving.dynamics import Dynamics
+from proofs_check.proving.equilibrium import hurwitz
 from proofs_check.proving.invasion import Envelope, linearised, trend
 from proofs_check.proving.positivity import is_continuous
 from proofs_check.proving.situation import Situation
@@ -23,10 +24,10 @@ def stability(situation: Situation, face: Face, truth: bool) -> Proof:
     # Chosen starts may keep out of the unstable direction.
     require(truth or not situation.claim.chosen_starts)
     orbit = attempt(situation.orbit, face)
-    if orbit is None:
-        return _by_return_map(situation, face, truth)
     whole = situation.dynamics(situation.claim.face)
     invaders = situation.states(face - situation.claim.face)
+    if orbit is None:
+        return attempt(hurwitz, whole, invaders, truth) or _by_return_map(situation, face, truth)
     groups, side = blocks_of(whole, invaders), 1 if truth else -1
 
     def reason(group: list[sp.Symbol]) -> Proof:

@@ -9,24 +9,24 @@ import pulsedyn
 EXPECTED = {
     "song-li-li": {
         "refuted": "lemma-3-constant theorem-3.2 theorem-4.1 delta-lower-star corollary-4.2",
-        "proved": "eq-3.2 eq-3.3 delta0-star delta-star T-star T-lower-star delta-lower-star-repaired",
-        "supported": "lemma-1 lemma-2 lemma-3 lemma-3-constant-repaired lemma-4 lemma-5 theorem-3.1 "
-        "theorem-3.2-repaired corollary-3.3 theorem-4.1-repaired",
+        "proved": "eq-3.2 eq-3.3 delta0-star delta-star T-star T-lower-star delta-lower-star-repaired "
+        "lemma-3 lemma-4 theorem-3.1 theorem-3.2-repaired",
+        "supported": "lemma-1 lemma-2 lemma-3-constant-repaired lemma-5 corollary-3.3 theorem-4.1-repaired",
     },
     "birth-pulse": {
         "refuted": "lemma-3 theorem-5 theorem-6 theorem-8 example-2-conditions example-2",
-        "proved": "eq-10 eq-15",
-        "supported": "lemma-2 lemma-3-repaired lemma-4 example-1 theorem-6-repaired theorem-8-repaired",
+        "proved": "eq-10 eq-15 lemma-2",
+        "supported": "lemma-3-repaired lemma-4 example-1 theorem-6-repaired theorem-8-repaired",
     },
     "liu-chen": {
         "refuted": "eq-2.10 eq-2.20 eq-3.10",
-        "proved": "eq-2.19",
-        "supported": "lemma-2.1 lemma-2.2 lemma-2.3 eq-2.17 eq-2.20-repaired lemma-3.2 lemma-3.3 lemma-3.4 lemma-3.5 "
-        "remark-3.6 theorem-3.1 eq-3.10-repaired",
+        "proved": "eq-2.17 eq-2.19 lemma-2.1 lemma-2.3 lemma-3.2",
+        "supported": "lemma-2.2 eq-2.20-repaired lemma-3.3 lemma-3.4 lemma-3.5 remark-3.6 theorem-3.1 eq-3.10-repaired",
     },
     "kong": {
         "refuted": "proposition-3.3 theorem-2.4 theorem-2.5",
-        "supported": "lemma-2.2 lemma-2.3 proposition-3.1 proposition-3.2 theorem-2.5-necessity theorem-2.4-repaired",
+        "proved": "lemma-2.3 proposition-3.1",
+        "supported": "lemma-2.2 proposition-3.2 theorem-2.5-necessity theorem-2.4-repaired",
     },
 }
 

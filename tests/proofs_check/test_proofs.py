@@ -47,6 +47,11 @@ SEIR = Model(
     search={"b": [0.2, 8], "k": [0.3, 3], "g": [0.3, 3], "m": [0.02, 0.5]},
 )
 R0 = "b*k/((k + m)*(g + m))"
+ENRICHED = Model(
+    {"x": "x*(1 - x/K) - m*x*y/(1 + x)", "y": "y*(m*x/(1 + x) - 1)"},
+    {"K": 2, "m": 2},
+    search={"K": [0.5, 6], "m": [1.5, 3]},
+)
 PEAK = "g/d + mu/(1 - exp(-d*T))"
 
 TRUE = [
@@ -81,6 +86,8 @@ TRUE = [
     (HUNTED, "bounded()"),
     (DELAYED, "extinct(y)", EXISTS, "c*sup(x, absent = [y]) < d"),
     (SEIR, "attracts(absent = [E, I])", f"{R0} < 1"),
+    (SEIR, f"stable(absent = [E, I]) iff {R0} < 1"),
+    (ENRICHED, "stable() iff K < 1 + 2/(m - 1)", "K > 1/(m - 1)"),
 ]
 
 FALSE = [
@@ -141,6 +148,12 @@ FALSE = [
     (DELAYED, "extinct(y)", EXISTS, f"c*{MEAN} < d"),
     (SEIR, "extinct(E, I)", f"{R0} < 1.000001"),
     (SEIR, "stable(absent = [E, I])"),
+    (ENRICHED, "stable() iff K <= 1 + 2/(m - 1)", "K > 1/(m - 1)"),
+    (ENRICHED, "stable()", "K < 1 + 2/(m - 1)"),
+    (ENRICHED, "attracts()", "K > 1/(m - 1)"),
+    (Model({"x": "x*(a - y)", "y": "y*(x - 1)"}, {"a": 1}), "stable()"),
+    (Model({"x": "x*(x - 1)*(2 - x)"}), "stable()"),
+    (Model({"x": "piecewise(2, y > 0, 1) - x", "y": "-y"}), "attracts(absent = [y])"),
 ]
 
 
@@ -232,6 +245,13 @@ def test_papers(paper, claim, proved):
     model = pulsedyn.load(paper)
     found = prove(ClaimReader(model, claim_ids(model).index(claim), {}).read())
     assert (found is not None and found.conditions == ()) if proved else found is None
+
+
+def test_a_threshold_needs_its_orbit():
+    paper, claim = pulsedyn.load("song-li-li"), "sharp.delta == 1 - exp(T*(b*G/a2 - r))"
+    hypotheses = "tau == T", "delta < delta0_star"
+    assert proof(paper, claim, *hypotheses, "G > 0", absent=["y1", "y2"]).conditions == ()
+    assert proof(paper, claim, *hypotheses, absent=["y1", "y2"]) is None
 
 
 def test_running_out_of_time_is_not_remembered(monkeypatch):

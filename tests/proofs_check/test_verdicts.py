@@ -37,11 +37,11 @@ CULL = pulsed(
         ("exists.p == 1 - exp(-r*T)/2", "refuted"),
         ("multiplier.x == exp(-r*T)/(1 - p)", "proved"),
         (f"multiplier.y == exp(T*(c*{PREY} - d))", "proved"),
-        (f"mean(x) == {PREY}", "supported"),
+        (f"mean(x) == {PREY}", "proved"),
         (f"mean(x) == 0.999*{PREY}", "refuted"),
-        (f"liminf(x) >= {FIXED_POINT}", "supported"),
+        (f"liminf(x) >= {FIXED_POINT}", "proved"),
         (f"liminf(x) >= 1.01*{FIXED_POINT}", "refuted"),
-        (f"limsup(x) == {FIXED_POINT}/(1 - p)", "supported"),
+        (f"limsup(x) == {FIXED_POINT}/(1 - p)", "proved"),
         (f"limsup(x^2) <= 0.99*({FIXED_POINT}/(1 - p))^2", "refuted"),
         (f"limit(x) == {PREY}", "refuted"),
         ("always(x <= max(K, initial(x)))", "supported"),
@@ -55,9 +55,9 @@ def test_formulas_and_their_mutations(claim, expected):
 @pytest.mark.parametrize(
     ("claim", "assume", "expected"),
     [
-        ("extinct(y)", f"c*{PREY} < d", "supported"),
+        ("extinct(y)", f"c*{PREY} < d", "proved"),
         ("extinct(y)", f"c*{PREY} < 1.01*d", "refuted"),
-        ("attracts(absent = [y])", f"c*{PREY} < d", "supported"),
+        ("attracts(absent = [y])", f"c*{PREY} < d", "proved"),
         ("attracts(absent = [y])", f"c*{PREY} < 1.01*d", "refuted"),
         ("permanent()", f"c*{PREY} > d", "supported"),
         ("permanent()", f"c*{PREY} > 0.99*d", "refuted"),
@@ -65,7 +65,7 @@ def test_formulas_and_their_mutations(claim, expected):
         (f"permanent() iff c*{PREY} > d", "r > 0", "supported"),
         (f"permanent() iff c*{PREY} > 1.01*d", "r > 0", "refuted"),
         (f"permanent() iff c*{PREY} > 0.99*d", "r > 0", "refuted"),
-        (f"stable(absent = [y]) iff c*{PREY} < d", "r > 0", "supported"),
+        (f"stable(absent = [y]) iff c*{PREY} < d", "r > 0", "proved"),
     ],
 )
 def test_a_sharp_threshold_moved_by_one_percent(claim, assume, expected):
@@ -81,7 +81,7 @@ def test_hypotheses_that_contradict_each_other(assume):
 @pytest.mark.parametrize("claim", ["extinct(y)", "attracts(absent = [y])", "limit(y) == 0", "limsup(y) <= 1e-9"])
 def test_very_slow_convergence_is_not_refuted(claim):
     result = verdict(CULL, claim, EXISTS, set={"d": f"c*{PREY} + 0.0001"}, samples=10)
-    assert result.verdict == "supported"
+    assert result.verdict == "proved"
 
 
 def test_at_the_threshold_itself_it_cannot_tell():
@@ -135,7 +135,7 @@ def test_positivity_and_boundedness():
     assert result.verdict == "refuted"
     assert "simulate" in result.inspect
     assert verdict(pulsed({"x": "x"}, {}, {"x": "x/2"}), "bounded()").verdict == "refuted"
-    assert verdict(pulsed({"x": "x"}, {}, {"x": "x/3 + 1"}), "bounded()").verdict == "supported"
+    assert verdict(pulsed({"x": "x"}, {}, {"x": "x/3 + 1"}), "bounded()").verdict == "proved"
     assert verdict(Model({"x": "x^2"}), "bounded()", samples=5).verdict == "undecided"
 
 
