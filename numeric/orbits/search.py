@@ -142,7 +142,7 @@ class OrbitSearch:
 
     def rival_guesses(self, known: np.ndarray) -> list[np.ndarray]:
         """Far above and far below a known orbit, in all states and in each: that is where other basins reach."""
-        each = np.eye(len(known))[self.living] if 1 < len(self.living) <= 8 else []
+        each = np.eye(len(known))[self.living if 1 < len(self.living) <= 8 else []]
         directions = [np.ones(len(known)), *each, *(1 - 2 * row for row in each)]
         corners = [abs(known) * FAR ** (sign * direction) for direction in directions for sign in (1, -1)]
         guesses = [onto_levels(self.instance, self.face, corner) for corner in corners]

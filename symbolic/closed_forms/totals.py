@@ -1,6 +1,7 @@
 """Conserved totals in a derivation: each is a constant, and takes the place of one equation."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import count
 
 import sympy as sp
@@ -68,7 +69,8 @@ def _weights(model: Model, rows: tuple[Row, ...]) -> list[sp.Matrix]:
     ]
 
 
-def _totals(model: Model) -> list[Total]:
+@lru_cache(maxsize=16)
+def exact_totals(model: Model) -> list[Total]:
     system = unclipped(model.system, {sp.Symbol(name): each.double for name, each in model.parameters.items()})
     balance = balance_of(system)
     start: dict[sp.Symbol, sp.Expr] = {}
@@ -99,7 +101,7 @@ def with_totals(model: Model) -> tuple[Model, list[Total], list[str]]:
     """The model with a new parameter for each total whose level is a number other than 0 or 1; and notes."""
     totals, notes, tables = [], [], model.as_tables()
     declared = list(model.scope().declared)
-    for total in _totals(model):
+    for total in exact_totals(model):
         if total.level is None or (
             total.level.is_number and total.level not in (0, 1) and not total.level.has(sp.Integral)
         ):
