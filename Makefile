@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint audit bench
 
 demo: .venv/base
 	mkdir -p build/demo
@@ -17,6 +17,9 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+audit: .venv/base
+	$(BIN)/python tests/audit/run.py $(OPTIONS)
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py $(CASES)

@@ -75,7 +75,7 @@ def closing_compartment(model):
 
 
 def clipped(model):
-    """max(..., 0) around each gain, and around what a pulse leaves."""
+    """max(..., 0) around each gain, and around what a pulse leaves. Each term of a rate must keep one sign."""
     system = model.system
 
     def clip(rate):
