@@ -1,6 +1,6 @@
 """A claim of a model file, read and checked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,8 +27,8 @@ from proofs_check.statements import (
 )
 from symbolic.atoms import Delayed, t
 from symbolic.errors import InputError
-from symbolic.faces import Face, require_face
-from symbolic.model import Model, name_list
+from symbolic.faces import Face, require_face, with_zeros
+from symbolic.model import Model, name_list, recast
 from symbolic.parameters import constant
 from symbolic.printing.order import decimal_text
 from symbolic.printing.text import as_text
@@ -63,6 +63,17 @@ class Claim:
         sides = [side for side in self.box.sides if side.name in self.model.states and totals]
         starts = [self.levels.kept(Instance(self.model, {side.name: side.low})).initial(missing=1.0) for side in sides]
         return any(abs(total.of_start(x) - total.level) > 1e-9 * abs(total.level) for total in totals for x in starts)
+
+    @cached_property
+    def starts_positive(self) -> bool:
+        """Whether the file gives no state a negative initial value, so that the states are populations."""
+        numbers = [expr for expr in self.model.initial.values() if expr.is_number]
+        return min([*numbers, *(side.low for side in self.box.sides if side.name in self.model.states), 0]) >= 0
+
+    def with_faces(self, model: Model, zeros: Iterable[sp.Symbol]) -> Model:
+        """`model`, with the faces that it gains where the parameters `zeros` are zero."""
+        dynamic = any(map(_needs_orbits, (*self.hypotheses, self.conclusion))) and not self.quantities
+        return recast(model, with_zeros(model.system, frozenset(zeros))) if dynamic else model
 
     def is_cheap(self, statement: Statement) -> bool:
         """Whether it is plain arithmetic on the parameters."""
@@ -110,7 +121,6 @@ class ClaimReader:
             with self.at("assume", index):
                 hypotheses += [part for part in conjuncts(parse_statement(text, vocabulary)) if not self._ties(part)]
                 self._check(hypotheses, vocabulary)
-        chosen_starts = vocabulary.uses_initial or any(name in self.model.states for name in self.fixed)
         with self.at("claim"):
             conclusion = parse_statement(entry["claim"], vocabulary)
             self._check([conclusion], vocabulary)
@@ -126,7 +136,8 @@ class ClaimReader:
         if vocabulary.quantities or any(map(_needs_orbits, statements)):
             require_periodic(Instance(model))
         sides = self._sides(model)
-        chosen_starts |= any(side.name in model.states for side in sides)
+        named = [*self.fixed, *(side.name for side in sides)]
+        chosen_starts = vocabulary.uses_initial or any(name in model.states for name in named)
         starts_matter = any(is_dynamic(s) or symbols_in(s) & set(model.system.states) for s in statements)
         levels = Levels(model, ())
         if starts_matter or vocabulary.uses_initial:

@@ -1,6 +1,7 @@
 """Points of the unit cube that meet the hypotheses that are plain arithmetic, tested many thousands at a time."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,15 @@ class Sampler:
                 if not (margin > 0).any():
                     return
                 yield from points[margin > 0]
+
+    def on_faces(self, inside: np.ndarray) -> np.ndarray:
+        """For each end of each side, one of these points moved there, if one can be within the hypotheses."""
+        found = []
+        for side, end in product(range(self.size if len(inside) else 0), (0.0, 1.0)):
+            moved = inside[self.generator.permutation(len(inside))]
+            moved[:, side] = end
+            found += list(moved[self.margin(moved) > 0][:1])
+        return np.array(found).reshape(-1, self.size)
 
     def near_edge(self, inside: np.ndarray) -> np.ndarray:
         """Bisect from each point towards one that is outside, stopping at various distances from the edge."""

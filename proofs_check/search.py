@@ -26,6 +26,11 @@ def _stretched(margin: float) -> float:
     return math.atanh(max(min(margin, 1 - 1e-16), 1e-16 - 1))
 
 
+def _obscurity(judged: Judged) -> tuple[bool, float]:
+    """A clear failure near the middle of the box is the easiest to check, and to read."""
+    return judged[1].margin > -1e-3, float(np.sum((judged[0] - 0.5) ** 2))
+
+
 class Refuted(Exception):
     def __init__(self, witness: Witness) -> None:
         self.witness = witness
@@ -40,8 +45,10 @@ class Search:
         self.sampler = Sampler(claim, seed)
         self.generator = np.random.default_rng([seed, 1])
         self.judged: list[Judged] = []
+        self._spread_out: int | None = None  # how many of them came before any were steered
         self.confirmations = 0
         self.ran_out = False  # of time, in confirming a counterexample
+        self.objection = ""  # why the checker turned down the first certificate
 
     def ask(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self.executor.submit(tasks.on_claim, self.job, function, *arguments).result()
@@ -51,13 +58,19 @@ class Search:
         return [(share, sample) for share, sample in self.judged if sample.meets and sample.holds]
 
     @property
-    def suspects(self) -> list[Sample]:
-        """Points that seem to break the claim, with nothing that could be confirmed."""
-        return [sample for _, sample in self.judged if sample.meets and sample.holds is False]
+    def suspects(self) -> list[Judged]:
+        """Points that seem to break the claim, with no certificate that the checker accepts. The plainest is first."""
+        return sorted(((share, s) for share, s in self.judged if s.meets and s.holds is False), key=_obscurity)
 
     @property
     def undecided(self) -> Counter[str]:
         return Counter(s.reason for _, s in self.judged if s.meets is None or (s.meets and s.holds is None))
+
+    @property
+    def unjudged_share(self) -> float:
+        """Of the points spread over the box. Those that were steered to a threshold are hard by design."""
+        spread = [sample for _, sample in self.judged[: self._spread_out] if sample.meets is not False]
+        return sum(sample.holds is None for sample in spread) / max(len(spread), 1)
 
     def _samples(self, shares: np.ndarray, regardless: bool = False) -> list[Sample]:
         points = self.claim.box.points(shares)
@@ -73,15 +86,18 @@ class Search:
         shares = np.array(rows).reshape(len(rows), len(self.claim.box))
         new = list(zip(shares, self._samples(shares), strict=True))
         self.judged += new
-        # A clear failure near the middle of the box is the easiest to confirm, and to read.
-        failures = sorted(
-            (j for j in new if j[1].refutes), key=lambda j: (j[1].margin > -1e-3, np.sum((j[0] - 0.5) ** 2))
-        )
-        for share, _ in failures[: min(2, MOST_CONFIRMATIONS - self.confirmations)]:
+        failures = sorted((judged for judged in new if judged[1].refutes), key=_obscurity)
+        # Of an "if and only if", the checker may be able to establish only one side.
+        other_side = [judged for judged in failures if judged[1].side != failures[0][1].side]
+        for share, _ in (failures[:1] + (other_side or failures[1:]))[
+            : min(2, MOST_CONFIRMATIONS - self.confirmations)
+        ]:
             self.confirmations += 1
             try:
-                if witness := self.ask(witnesses.confirmed, self.claim.box.points(share[None])[0]):
-                    raise Refuted(witness)
+                values, paper = self.claim.box.points(share[None])[0], tasks.paper_of(self.job).as_tables()
+                if isinstance(answer := self.ask(witnesses.confirmed, values, paper, dict(self.job.pinned)), Witness):
+                    raise Refuted(answer)
+                self.objection = self.objection or answer
             except OutOfTime:
                 self.ran_out = True
         return new
@@ -94,7 +110,10 @@ class Search:
             self._judge([own])
         if len(self.claim.box):
             self._spread()
-            self._judge(self.sampler.near_edge(np.array([s for s, _ in self.holding[: self.wanted // 6]])))
+            self._spread_out = len(self.judged)
+            inside = np.array([share for share, _ in self.holding]).reshape(-1, len(self.claim.box))
+            self._judge(self.sampler.on_faces(inside))
+            self._judge(self.sampler.near_edge(inside[: self.wanted // 6]))
             self._bisect()
             self._descend(lambda sample: _stretched(sample.margin), self.holding)
 

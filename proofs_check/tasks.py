@@ -40,6 +40,10 @@ def _paper(data: bytes) -> Model:
     return pickle.loads(data)
 
 
+def paper_of(job: Job) -> Model:
+    return _paper(job.paper)
+
+
 @lru_cache(maxsize=128)
 def claim_of(job: Job) -> Claim:
     return ClaimReader(_paper(job.paper), job.index, dict(job.pinned)).read()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 VerdictName = Literal["proved", "supported", "refuted", "vacuous", "undecided"]
 
@@ -45,6 +45,8 @@ class Witness:
     pinned: Mapping[str, str]  # every searched value, as exact text
     reason: str
     command: tuple[str, ...]
+    certificate: Mapping[str, Any]
+    rigorous: bool
 
 
 @dataclass(frozen=True)
@@ -64,3 +66,6 @@ class Verdict:
     conservativeness: Coverage | None = None
     totals: Mapping[str, float] = field(default_factory=dict)  # conserved ones, at the level that the file gives
     proof: Sequence[str] = ()  # the argument, in a few lines
+    rigorous: bool | None = None  # of a refutation: whether it was checked in ball arithmetic, or only at 30 digits
+    suspect: Mapping[str, float] | None = None  # a point that seems to break the claim, with no certificate
+    certificate: Mapping[str, Any] | None = field(default=None, repr=False)  # as docs/certificates.md describes it

@@ -23,6 +23,7 @@ from symbolic.model import Model
 from symbolic.reading import names
 
 SAMPLES = 240
+MOST_UNJUDGED = 0.1
 Progress = Callable[[int, int], None]
 
 
@@ -93,9 +94,12 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
     if witness:
         return _refutation(result, paper, job, claim, witness)
     if suspects:
+        (share, sample), objection = suspects[0], f" ({search.objection})" if search.objection else ""
         why = "the time allowed ran out before one was" if search.ran_out else "none could be"
-        evidence = f"{_points(len(suspects))} seem to break it, but {why} confirmed: {suspects[0].reason}"
-        return replace(result, evidence=evidence)
+        evidence = f"{_points(len(suspects))} seem to break it, but {why} confirmed: {sample.reason}{objection}"
+        values = claim.box.points(share[None])[0]
+        repeat = _command("verify", paper.places.origin, ["--claim", claim.id], _own(job, claim) | values)
+        return replace(result, evidence=evidence, suspect=values, reproduce=repeat)
     if not holding and not unknown:
         tried = max(search.sampler.drawn, len(search.judged)) if not search.judged[1:] else len(search.judged)
         return replace(result, verdict="vacuous", evidence=f"none of {_points(tried)} meets the hypotheses")
@@ -104,7 +108,7 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
         proof = search.ask(prove) if holding else None
     except OutOfTime:
         proof, left_open = None, f"{left_open}; the time allowed for a proof ran out"
-    if proof is None and unknown.total() > holding:
+    if proof is None and search.unjudged_share > MOST_UNJUDGED:
         return replace(result, evidence=f"it holds at {_points(holding)}{left_open}")
     shown = next((share for share, sample in search.holding if sample.measurable), None)
     if shown is not None:
@@ -126,22 +130,28 @@ def _points(count: int) -> str:
     return f"{count:,} point{'s' * (count != 1)}"
 
 
-def _refutation(result: Verdict, paper: Model, job: Job, claim: Claim, witness: Witness) -> Verdict:
-    def command(name: str, model: str, options: Sequence[str], values: Mapping[str, str]) -> str:
-        settings = [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
-        return shlex.join(["pulsedyn", name, model, *options, *settings])
+def _command(name: str, model: str, options: Sequence[str], values: Mapping[str, object]) -> str:
+    settings = [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
+    return shlex.join(["pulsedyn", name, model, *options, *settings])
 
+
+def _own(job: Job, claim: Claim) -> dict[str, object]:
+    return {name: value for name, value in job.pinned if names.find(name, claim.fixed)}
+
+
+def _refutation(result: Verdict, paper: Model, job: Job, claim: Claim, witness: Witness) -> Verdict:
     origin, inspect = paper.places.origin, None
     if witness.command:
         system = f"{origin}::{claim.entry['system']}" if "system" in claim.entry else origin
-        inspect = command(witness.command[0], system, witness.command[1:], witness.settings)
-    own = {name: value for name, value in job.pinned if names.find(name, claim.fixed)}
+        inspect = _command(witness.command[0], system, witness.command[1:], witness.settings)
     return replace(
         result,
         verdict="refuted",
         evidence=witness.reason,
         witness=witness.parameters,
         initial=witness.initial or None,
-        reproduce=command("verify", origin, ["--claim", claim.id], own | dict(witness.pinned)),
+        reproduce=_command("verify", origin, ["--claim", claim.id], _own(job, claim) | dict(witness.pinned)),
         inspect=inspect,
+        rigorous=witness.rigorous,
+        certificate=witness.certificate,
     )

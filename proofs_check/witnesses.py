@@ -1,24 +1,33 @@
-"""Shrink a counterexample to short decimals, and confirm it at high precision."""
+"""Shrink a counterexample to short decimals, and put it to the checker."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import mpmath
 import numpy as np
+import sympy as sp
 
 from numeric.instance import Instance
-from numeric.orbits.search import QUICK, THOROUGH
+from numeric.orbits.search import QUICK, THOROUGH, Effort
 from proofs_check.box import Side
+from proofs_check.checker.certificate import Certificate, Hint, OrbitHint, RunHint
+from proofs_check.checker.check import Ruling, check
 from proofs_check.claims import Claim
 from proofs_check.judging.judge import Case, judge_claim
+from proofs_check.judging.outcome import Outcome
 from proofs_check.judging.point import Point
 from proofs_check.verdicts import Agreement, Witness
 from symbolic.budget import OutOfTime, within
 from symbolic.codegen.arithmetic import precision, to_mpmath
 from symbolic.errors import InputError, NoAnswer
+from symbolic.printing.order import decimal_text
+from symbolic.printing.text import as_text
 
 DIGITS = 30
-SECONDS = 25
+SECONDS = 60
 
 
 def usual_values(claim: Claim) -> dict[str, float]:
@@ -34,10 +43,17 @@ def _simpler(side: Side, value: float, usual: float) -> Iterator[float]:
 
 def shrunk(claim: Claim, values: Mapping[str, float], accept: Callable[[Case], bool]) -> dict[str, float]:
     """Move each value to the file's own, or to the fewest digits, as long as `accept` still holds."""
+
+    def is_accepted(trial: Mapping[str, float]) -> bool:
+        try:  # Exactly, since the double nearest to 0.95 meets p < 0.95.
+            return accept(judge_claim(_exact_point(claim, trial, QUICK)))
+        except InputError:
+            return False
+
     usual, values = usual_values(claim), dict(values)
     for side in claim.box.sides:
         for option in _simpler(side, values[side.name], usual[side.name]):
-            if option == values[side.name] or accept(judge_claim(Point(claim, values | {side.name: option}, QUICK))):
+            if option == values[side.name] or is_accepted(values | {side.name: option}):
                 values[side.name] = option
                 break
     return values
@@ -50,12 +66,14 @@ def _exact_texts(claim: Claim, values: Mapping[str, float]) -> dict[str, str]:
     return {n: exact[n] if n in exact and parameters[n].double == v else f"{v:.12g}" for n, v in values.items()}
 
 
-def _exact_point(claim: Claim, values: Mapping[str, float]) -> Point:
-    return Point(claim, {}, THOROUGH, claim.model.with_values(_exact_texts(claim, values)))
+def _exact_point(claim: Claim, values: Mapping[str, float], effort: Effort = THOROUGH) -> Point:
+    return Point(claim, {}, effort, claim.model.with_values(_exact_texts(claim, values)))
 
 
-def confirmed(claim: Claim, values: Mapping[str, float]) -> Witness | None:
-    """Judge afresh, from exact decimals and with a thorough search, then repeat the argument at 30 digits."""
+def confirmed(
+    claim: Claim, values: Mapping[str, float], paper: Mapping[str, Any], pinned: Mapping[str, str]
+) -> Witness | str:
+    """The witness of a certificate that the checker accepts; or why there is none. `paper` is the file's tables."""
 
     def clearly(case: Case) -> bool:
         return case.is_counterexample and case.conclusion is not None and case.conclusion.margin <= floor
@@ -64,27 +82,61 @@ def confirmed(claim: Claim, values: Mapping[str, float]) -> Witness | None:
     floor = max(first.conclusion.margin, -1e-3) / 2 if first.conclusion else 0.0
     values = shrunk(claim, values, clearly)
 
-    def check() -> Witness | None:
+    def attempt() -> Witness | str:
         point = _exact_point(claim, values)
         case = judge_claim(point)
         if not case.is_counterexample or case.conclusion is None:
-            return None
-        with precision(DIGITS) as arithmetic:
-            if not all(part.confirm and part.confirm(arithmetic) for part in (case.premise, case.conclusion)):
-                return None
-        return _witness(point, values, case)
+            return "a closer look does not bear it out"
+        certificate = _certificate(point, values, case, paper, pinned)
+        if not (ruling := check(certificate)).holds:
+            return ruling.reason
+        accepted = replace(certificate, kind=ruling.kind, values=ruling.values)
+        return _witness(point, values, case.conclusion, accepted, ruling)
 
     try:
-        return within(SECONDS, check)
+        return within(SECONDS, attempt)
     except OutOfTime:
         raise
-    except (NoAnswer, InputError, np.linalg.LinAlgError):
-        return None
+    except (NoAnswer, InputError, np.linalg.LinAlgError) as failure:
+        return str(failure)
 
 
-def _witness(point: Point, values: Mapping[str, float], case: Case) -> Witness:
-    claim, conclusion = point.claim, case.conclusion
-    assert conclusion is not None
+def _starts(point: Point, values: Mapping[str, float]) -> dict[str, str]:
+    """The initial values that the search has chosen, and those that follow from them by a conserved total."""
+    claim = point.claim
+    starts = dict(zip(claim.model.states, point.instance.initial(missing=1.0).tolist(), strict=True))
+    chosen = _exact_texts(claim, {name: value for name, value in values.items() if name in starts})
+    return chosen | {name: f"{starts[name]:.14g}" for name in claim.levels.followers}
+
+
+def _certificate(
+    point: Point, values: Mapping[str, float], case: Case, paper: Mapping[str, Any], pinned: Mapping[str, str]
+) -> Certificate:
+    claim, hints = point.claim, list[Hint]()
+    assert case.conclusion is not None
+    with np.errstate(all="ignore"):
+        for lead in (*(case.conclusion.leads or ()), *(case.premise.leads or ())):
+            with suppress(NoAnswer):
+                hints += [hint for hint in [lead()] if hint not in hints]
+    numbers = dict(zip(claim.model.parameters, point.instance.values.tolist(), strict=True))
+    witness = {
+        name: decimal_text(value) if _is_decimal(value) else as_text(value)
+        for name, value in point.model.values.items()
+    }
+    witness |= {symbol.name: f"{numbers[symbol.name]:.15g}" for symbol in claim.ties}
+    orbits = [hint for hint in hints if isinstance(hint, OrbitHint)]
+    runs = [hint for hint in hints if isinstance(hint, RunHint)]
+    return Certificate(paper, claim.id, witness, _starts(point, values), dict(pinned), orbits, runs)
+
+
+def _is_decimal(value: sp.Expr) -> bool:
+    return bool(value.is_Rational and 10**30 % value.q == 0)
+
+
+def _witness(
+    point: Point, values: Mapping[str, float], conclusion: Outcome, certificate: Certificate, ruling: Ruling
+) -> Witness:
+    claim = point.claim
     names, usual = claim.model.parameters, usual_values(claim)
     with_start = conclusion.uses_start or claim.chosen_starts
     pinned = _exact_texts(claim, {name: value for name, value in values.items() if name in names or with_start})
@@ -92,13 +144,17 @@ def _witness(point: Point, values: Mapping[str, float], case: Case) -> Witness:
     settings = {name: text for name, text in pinned.items() if values[name] != usual[name]}
     settings |= {symbol.name: repr(numbers[symbol.name]) for symbol in claim.ties}
     if with_start:
-        starts = dict(zip(claim.model.states, point.instance.initial(missing=1.0).tolist(), strict=True))
-        followers = {name: f"{starts[name]:.14g}" for name in claim.levels.followers}
+        followers = {name: certificate.initial[name] for name in claim.levels.followers}
         pinned, settings = pinned | followers, settings | followers
     if conclusion.command[:1] == ("simulate",):
         settings |= {claim.model.states[index]: "0" for index in claim.face}
     initial = dict(zip(claim.model.states, point.start().tolist(), strict=True)) if with_start else {}
-    return Witness(numbers, initial, {**claim.fixed, **settings}, pinned, conclusion.reason, conclusion.command)
+    # What a run seemed to show gives way to the checker's own argument.
+    reason = ruling.reason if conclusion.seems else conclusion.reason
+    settings = {**claim.fixed, **settings}
+    return Witness(
+        numbers, initial, settings, pinned, reason, conclusion.command, certificate.as_json(), ruling.rigorous
+    )
 
 
 def agreement(claim: Claim, values: Mapping[str, float]) -> Agreement | None:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pulsedyn.catalogue import list_models, load, new
     from pulsedyn.commands.derive import derive
     from pulsedyn.commands.orbit import orbit
+    from pulsedyn.commands.recheck import recheck
     from pulsedyn.commands.report import report
     from pulsedyn.commands.simulate import simulate
     from pulsedyn.commands.sweep import load_sweep, plot_sweep, sweep
@@ -30,6 +31,7 @@ __all__ = [
     "new",
     "orbit",
     "plot_sweep",
+    "recheck",
     "report",
     "simulate",
     "sweep",

@@ -19,7 +19,9 @@ def in_ratios(system: System, states: tuple[int, ...]) -> System:
     old = {system.states[index]: system.states[index] * positive for index in states[1:]} | {y: positive}
 
     def tidy(expr: sp.Expr) -> sp.Expr:
-        return sp.cancel(expr.replace(lambda node: isinstance(node, sp.Min | sp.Max), without_factor)).xreplace({positive: y})
+        return sp.cancel(expr.replace(lambda node: isinstance(node, sp.Min | sp.Max), without_factor)).xreplace(
+            {positive: y}
+        )
 
     def without_factor(node: sp.Expr) -> sp.Expr:
         parts = [sp.cancel(part / positive) for part in node.args]

@@ -138,3 +138,14 @@ def starved(system: System, face: Face) -> Face:
 
     found = frozenset(filter(decays_alone, present(system, face)))
     return found | starved(system, face | found) if found else found
+
+
+@lru_cache(maxsize=256)
+def with_zeros(system: System, parameters: frozenset[sp.Symbol]) -> System:
+    """With these parameters at zero if that lets a state stay absent, as a release of 0 does; else unchanged."""
+    if not parameters:
+        return system
+    plain = system.mapped(lambda expr: expr.xreplace(dict.fromkeys(parameters, sp.S.Zero)))
+    if plain.delayed != system.delayed or any(map(is_undefined, plain.expressions)):
+        return system
+    return system if all_faces(plain) == all_faces(system) else plain

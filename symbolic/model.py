@@ -134,6 +134,11 @@ class Model:
         """The model as plain dictionaries, lists and strings, laid out as in a model file."""
         return copy.deepcopy(self._tables)
 
+    def _recast(self, system: System) -> "Model":
+        model = Model.__new__(Model)
+        model.__dict__.update(self.__dict__, system=system)
+        return model
+
     def scope(self, expand: bool = True) -> Scope:
         definition = self.definitions.__getitem__ if expand else None
         return Scope(self.parameters, self.states, self.definitions, definition, spelled=pi_spellings(self._tables))
@@ -206,3 +211,8 @@ class Model:
         from symbolic.linearisation import jacobian
 
         return state_function(self, sp.Array(jacobian(self.system, self.system.rates)[:, : len(self.states)]))
+
+
+def recast(model: Model, system: System) -> Model:
+    """The model with its equations in another form. For use within one process: its tables keep the old form."""
+    return model if system is model.system else model._recast(system)

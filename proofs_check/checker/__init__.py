@@ -1,1 +1,1 @@
-"""The checker of certificates. It trusts nothing that the search or the judges found, and imports none of their code."""
+"""The checker of certificates. It trusts nothing that the search found, and imports none of its code."""

@@ -61,7 +61,9 @@ class ApproximateOrbit(CheckedOrbit):
             raise Unsure("a conserved total cannot have its value there")
         instance = instance.repeated(hint.periods)
         with np.errstate(all="ignore"):
-            rough = next(OrbitSearch(instance, self.face, THOROUGH).orbits([self._guess(instance)], only_guesses=True), None)
+            rough = next(
+                OrbitSearch(instance, self.face, THOROUGH).orbits([self._guess(instance)], only_guesses=True), None
+            )
         if rough is None:
             raise Unsure("there is no orbit where the certificate has one")
         with precision(DIGITS) as arithmetic:
@@ -75,7 +77,9 @@ class ApproximateOrbit(CheckedOrbit):
         if not hint.times or instance.period is None or np.shape(hint.path)[1:] != (len(self.system.states),):
             return np.array([hint.state.get(name, 0.0) for name in self.system.names])
         mesh = Mesh.over_period(instance, THOROUGH.pieces, hint.times[::11])
-        columns = [np.interp(mesh.node_times + 4 * instance.slack, hint.times, column) for column in np.transpose(hint.path)]
+        columns = [
+            np.interp(mesh.node_times + 4 * instance.slack, hint.times, column) for column in np.transpose(hint.path)
+        ]
         return Orbit(self.face, mesh, np.stack(columns, axis=-1))
 
     def _computed(self, work: Callable[[sp.Expr], Number], expr: sp.Expr) -> Ball:
@@ -110,7 +114,9 @@ class ApproximateOrbit(CheckedOrbit):
     def growth(self, block: Block | None) -> Bounds:
         if block is None:
             found = [self.growth(each) for each in blocks(self.system, self.face) if each.states[0] not in self.face]
-            return max((low for low, _ in found), default=matrices.NOTHING), max((high for _, high in found), default=matrices.NOTHING)
+            return max((low for low, _ in found), default=matrices.NOTHING), max(
+                (high for _, high in found), default=matrices.NOTHING
+            )
         try:
             rates = [trusted(exponent.real, 1 / float(self._rough.mesh.period)) for exponent in self._of(block)]
         except NoAnswer:
@@ -130,11 +136,16 @@ class ApproximateOrbit(CheckedOrbit):
     def draws_in(self, time: sp.Expr) -> bool:
         if not (self.growth(None)[1] < 0 and self.resists_invasion()):
             return False
-        if self.system.period is not None and not (time / self.witness.exact(self.system.period) / self.hint.periods).is_Integer:
+        if (
+            self.system.period is not None
+            and not (time / self.witness.exact(self.system.period) / self.hint.periods).is_Integer
+        ):
             return False
         end, start = solution_at(self.witness, self.witness.start, time), self.witness.start
         triples = zip(end, self.state(sp.S.Zero), start, strict=True)
-        return all(abs(now - goal) <= ARRIVED * (abs(float(goal.mid())) or abs(float(first))) for now, goal, first in triples)
+        return all(
+            abs(now - goal) <= ARRIVED * (abs(float(goal.mid())) or abs(float(first))) for now, goal, first in triples
+        )
 
 
 def stays_positive(witness: Witness, start: Sequence[sp.Expr], time: sp.Expr) -> bool:

@@ -72,9 +72,16 @@ class Arguments:
             return [lambda: self._stability(statement.states)]
         if truth:
             return [lambda: self._by_fate_of_all(statement), lambda: self._by_permanence(name)]
-        arguments = [lambda: self._by_some_fate(statement), lambda: self._by_sinking(statement), lambda: self._by_escape(statement)]
+        arguments = [
+            lambda: self._by_some_fate(statement),
+            lambda: self._by_sinking(statement),
+            lambda: self._by_escape(statement),
+        ]
         if isinstance(statement, Behaviour) and name == "attracts" and not self.fates.chosen:
-            arguments[1:1] = [lambda: self._rivals(statement.states), lambda: (f for f in self._stability(statement.states) if not f.truth)]
+            arguments[1:1] = [
+                lambda: self._rivals(statement.states),
+                lambda: (f for f in self._stability(statement.states) if not f.truth),
+            ]
         return arguments
 
     def _broken_on_a_run(self, condition: Statement) -> Argument:
@@ -142,17 +149,27 @@ class Arguments:
 
     def _on_orbit(self, statement: Behaviour | LongRun, fate: Fate) -> Finding:
         """The truth of the statement for a solution that tends to the orbit."""
-        truth, text = self._limit(statement, fate.orbit) if isinstance(statement, LongRun) else self._behaviour(statement, fate.orbit)
+        truth, text = (
+            self._limit(statement, fate.orbit)
+            if isinstance(statement, LongRun)
+            else self._behaviour(statement, fate.orbit)
+        )
         return Finding(truth, fate.kind, f"{fate.reason} {text}")
 
     def _behaviour(self, statement: Behaviour, orbit: CheckedOrbit) -> tuple[bool, str]:
         states, label = statement.states, self.system.label
         if statement.name == "attracts":
-            if orbit.hint.periods > 1 and not _differ(orbit.state(sp.S.Zero), orbit.state(self.witness.exact(self.system.period))):
+            if orbit.hint.periods > 1 and not _differ(
+                orbit.state(sp.S.Zero), orbit.state(self.witness.exact(self.system.period))
+            ):
                 raise Unsure("the cycle may have the model's own period")
             if orbit.hint.ratios and orbit.gone == states:
                 raise Unsure("it is the claimed orbit, seen in other variables")
-            return (True, "they stay") if orbit.is_plain and orbit.face == states else (False, "they stay away from the claimed orbit")
+            return (
+                (True, "they stay")
+                if orbit.is_plain and orbit.face == states
+                else (False, "they stay away from the claimed orbit")
+            )
         if statement.name == "bounded":
             return True, "they are bounded"
         lost, kept = states & orbit.gone, states - orbit.gone
@@ -166,7 +183,10 @@ class Arguments:
         """A limit is both the limsup and the liminf."""
         bound = Numbers(self.evidence)(statement.bound)
         extremes = {"limsup": [orbit.supremum], "liminf": [orbit.infimum], "limit": [orbit.supremum, orbit.infimum]}
-        values, label = [extreme(statement.expr) for extreme in extremes[statement.kind]], f"{statement.kind}({as_text(statement.expr)})"
+        values, label = (
+            [extreme(statement.expr) for extreme in extremes[statement.kind]],
+            f"{statement.kind}({as_text(statement.expr)})",
+        )
         truths = [compared(value - bound, statement.sign) for value in values]
         if False in truths:
             return False, f"{label} = {decimal(values[truths.index(False)])}, against the claimed {decimal(bound)}"
@@ -180,18 +200,29 @@ class Arguments:
             watched = self.witness.model.indices(statement.expr) if capped else frozenset()
         else:
             everything = frozenset(present(self.system, self.witness.base))
-            watched = {"extinct": statement.states, "bounded": statement.states, "permanent": everything, "attracts": everything}.get(statement.name, frozenset())
+            watched = {
+                "extinct": statement.states,
+                "bounded": statement.states,
+                "permanent": everything,
+                "attracts": everything,
+            }.get(statement.name, frozenset())
         for index in sorted(watched):
             if reason := self.fates.escaping.get(index):
                 yield Finding(False, "escape", reason)
         # Such a group is unbounded, but need not tend to infinity.
         if watched and not (isinstance(statement, LongRun) and statement.kind != "limit"):
-            yield from (Finding(False, "escape", reason) for group, reason in self.fates.growing_together() if group <= watched)
+            yield from (
+                Finding(False, "escape", reason) for group, reason in self.fates.growing_together() if group <= watched
+            )
 
     def _by_sinking(self, statement: Behaviour | LongRun) -> Argument:
         if isinstance(statement, LongRun):
             floored = statement.sign in (">", ">=", "==") and statement.expr in self.system.states
-            needed = self.witness.model.indices(statement.expr) if floored and Numbers(self.evidence)(statement.bound) > 0 else frozenset()
+            needed = (
+                self.witness.model.indices(statement.expr)
+                if floored and Numbers(self.evidence)(statement.bound) > 0
+                else frozenset()
+            )
         elif statement.name == "attracts":
             needed = frozenset(present(self.system, statement.states))
         else:

@@ -131,8 +131,10 @@ def smooth_branch(expr: sp.Expr, known: Known) -> sp.Expr | None:
     if not has_switches(expr):
         return expr
     chosen = _chosen(expr, known)
-    if chosen is not expr:
-        return None if chosen is None else smooth_branch(chosen, known)
+    if chosen is None:
+        return None
+    if chosen != expr:
+        return smooth_branch(chosen, known)
     parts = [smooth_branch(part, known) for part in expr.args]
     return None if None in parts else expr.func(*parts)
 
@@ -155,4 +157,4 @@ def _chosen(expr: sp.Expr, known: Known) -> sp.Expr | None:
 
 
 def decimal(value: Ball, digits: int = 7) -> str:
-    return f"{float(value.mid()):.{digits}g}"
+    return f"{float(value.mid()) + 0.0:.{digits}g}"

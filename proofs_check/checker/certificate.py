@@ -119,7 +119,9 @@ def read_certificate(path: Path) -> Certificate:
     except OSError as error:
         raise InputError(f"{path}: cannot read the file ({error.strerror}). Check the path.") from None
     except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: this is not JSON ({error}). Give a file that `verify --certificates` wrote.") from None
+        raise InputError(
+            f"{path}: this is not JSON ({error}). Give a file that `verify --certificates` wrote."
+        ) from None
     try:
         return Certificate.from_json(data)
     except InputError as error:

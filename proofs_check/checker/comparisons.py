@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import sympy as sp
 from flint import arb
 
+from numeric.forcing import is_periodic
+from numeric.instance import Instance
 from proofs_check.checker import approximate
 from proofs_check.checker.balls import Ball, Known, TooWide, Unsure, ball, compared, decimal
 from proofs_check.checker.evidence import Evidence, Finding
@@ -16,14 +18,14 @@ from proofs_check.statements import Compare, Quantity
 from symbolic.atoms import Mean, t
 from symbolic.codegen.arithmetic import precision
 from symbolic.codegen.functions import evaluate
-from symbolic.forcing.decisions import settled
-
 
 
 class Numbers:
     """The value of any expression of a claim at the witness, perhaps at one moment of a solution."""
 
-    def __init__(self, evidence: Evidence, time: sp.Expr | None = None, state: Sequence[Ball] = (), root: int = 0) -> None:
+    def __init__(
+        self, evidence: Evidence, time: sp.Expr | None = None, state: Sequence[Ball] = (), root: int = 0
+    ) -> None:
         """Without `state`, a state stands for its initial value. `root` picks among those of a threshold's equation."""
         self.evidence, self.witness, self.time, self.root = evidence, evidence.witness, time, root
         self._known: Known = self.witness.constants() | dict(zip(self.witness.system.states, state, strict=False))
@@ -61,8 +63,14 @@ class Numbers:
         names = {symbol: sp.Dummy() for symbol in (t, *ends)}
         start, length = sp.symbols("start, length", cls=sp.Dummy)
         integrand = integral.function.xreplace({t: names[t]}).xreplace({variable: start + length * t})
-        constants = {names.get(s, s) if s == t else s: v for s, v in constants.items()} | {start: low, length: high - low}
-        size = ball(integrand, constants | {t: arb(1) / 3}).abs_upper() + ball(integrand, constants | {t: arb(5) / 7}).abs_upper()
+        constants = {names.get(s, s) if s == t else s: v for s, v in constants.items()} | {
+            start: low,
+            length: high - low,
+        }
+        size = (
+            ball(integrand, constants | {t: arb(1) / 3}).abs_upper()
+            + ball(integrand, constants | {t: arb(5) / 7}).abs_upper()
+        )
         size = (4 * size).upper() if size > 0 else arb(1)
         flow = Flow([sp.Dummy()], [integrand], constants, self.evidence.digits).start([size]).advance(arb(0), arb(1))
         return (flow.state[0] - size) * (high - low)
@@ -85,6 +93,8 @@ class Numbers:
             if (time := self.time if kind == "flow" else period and witness.exact(period)) is None:
                 raise Unsure(f"{quantity.key} needs a time")
             return self.evidence.solution_at(witness.start, time)[index]
+        if not is_periodic(Instance(witness.model)):
+            raise Unsure("the equations do not repeat each period at these values")
         if kind not in ("mean", "sup", "supremum", "inf", "growth_rate", "multiplier", "fixed_point", "solution"):
             return self._by_formula(quantity)
         orbit = self.evidence.the_orbit(quantity.face)
@@ -111,7 +121,9 @@ class Numbers:
         low, high = max(lows), max(highs)
         if kind == "growth_rate":
             return low.union(high)
-        return arb.union(*((rate.max(-(10**6)) * self.witness.number(period)).exp() * (rate > -(10**6)) for rate in (low, high)))
+        return arb.union(
+            *((rate.max(-(10**6)) * self.witness.number(period)).exp() * (rate > -(10**6)) for rate in (low, high))
+        )
 
     def _by_formula(self, quantity: Quantity) -> Ball:
         formula = formula_for(self.witness.claim, quantity)
@@ -151,7 +163,9 @@ def described(compare: Compare, left: Ball, right: Ball) -> str:
 def _readings(compare: Compare, evidence: Evidence) -> Iterator[list[Numbers]]:
     """For each moment at which functions of t are compared, one way to read it for each root of a threshold."""
     claim = evidence.witness.claim
-    used: Mapping[sp.Symbol, Quantity] = {s: q for s, q in claim.quantities.items() if (compare.left - compare.right).has(s)}
+    used: Mapping[sp.Symbol, Quantity] = {
+        s: q for s, q in claim.quantities.items() if (compare.left - compare.right).has(s)
+    }
     thresholds = [q for q in used.values() if q.key.split(".")[0] in ("exists", "flip", "bound", "sharp")]
     roots = max((len(formula_for(claim, quantity).other_roots) for quantity in thresholds), default=0)
     in_time = any(quantity.key.startswith(("solution.", "flow.")) for quantity in used.values())

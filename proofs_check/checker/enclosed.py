@@ -6,7 +6,6 @@ further unknown, and one state is held at its value.
 """
 
 import heapq
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -17,10 +16,10 @@ from flint import arb, arb_mat
 from numeric.instance import Instance
 from numeric.orbits.search import require_periodic
 from proofs_check.checker import matrices
-from proofs_check.checker.balls import Ball, TooWide, Unsure, around, ball, has_switches
+from proofs_check.checker.balls import Ball, TooWide, Unsure, around, ball
 from proofs_check.checker.certificate import OrbitHint
 from proofs_check.checker.equations import Equations, Slopes
-from proofs_check.checker.flow import Flow, Piece, may_jump, up_to
+from proofs_check.checker.flow import Flow, Piece, may_jump
 from proofs_check.checker.orbits import Bounds, CheckedOrbit
 from proofs_check.checker.series import identity
 from proofs_check.checker.witness import Witness
@@ -52,14 +51,16 @@ def krawczyk(function: Callable[[list[Ball]], tuple[list[Ball], Any]], guess: li
         step = (inverse * _column(values)).entries()
         size = max((part.abs_upper() / scale).upper() for part, scale in zip(step, scales, strict=True))
         if not size < 0.01:
-            raise (Unsure if any(part.abs_lower() > 0.01 * s for part, s in zip(step, scales, strict=True)) else TooWide)(
-                "there is no orbit where the certificate has one"
-            )
+            raise (
+                Unsure if any(part.abs_lower() > 0.01 * s for part, s in zip(step, scales, strict=True)) else TooWide
+            )("there is no orbit where the certificate has one")
         if size < arb(10) ** (-3 * digits // 8):
             radius = 16 * size + arb(10) ** -digits
             box = [around(value, radius * scale) for value, scale in zip(centre, scales, strict=True)]
             spread = _column([value - middle for value, middle in zip(box, centre, strict=True)])
-            image = (_column(centre) - _column(step) + (identity(len(box)) - inverse * function(box)[1]) * spread).entries()
+            image = (
+                _column(centre) - _column(step) + (identity(len(box)) - inverse * function(box)[1]) * spread
+            ).entries()
             if all(outer.contains_interior(inner) for outer, inner in zip(box, image, strict=True)):
                 return image
             break
@@ -88,7 +89,10 @@ class EnclosedOrbit(CheckedOrbit):
         self._matrices: dict[Block | None, Any] = {}
         if hint.cycle and all(rate.contains(0) for rate in self._at_rest(self.equations.rows[0], self._start)):
             raise Unsure("the cycle may be an equilibrium")
-        if any(leak != 0 and not (self.supremum(leak, False).is_zero() and self.supremum(-leak, False).is_zero()) for leak in self.equations.leaks):
+        if any(
+            leak != 0 and not (self.supremum(leak, False).is_zero() and self.supremum(-leak, False).is_zero())
+            for leak in self.equations.leaks
+        ):
             raise Unsure(f"{self.system.label(self.face)} may not stay at zero")
 
     def _at_rest(self, expressions: Sequence[sp.Expr], state: Sequence[Ball]) -> list[Ball]:
@@ -113,7 +117,9 @@ class EnclosedOrbit(CheckedOrbit):
         if self.hint.cycle is None:
             return gaps, matrix
         usual = [arb(self.hint.state[x.name]) for x in equations.states]
-        paces = [abs(rate / value).mid() for rate, value in zip(self._at_rest(equations.rows[0], usual), usual, strict=True)]
+        paces = [
+            abs(rate / value).mid() for rate, value in zip(self._at_rest(equations.rows[0], usual), usual, strict=True)
+        ]
         held, ends = paces.index(max(paces)), self._at_rest(equations.rows[0], flow.state)
         rows = [[*row, end] for row, end in zip(matrix.tolist(), ends, strict=True)]
         return [*gaps, state[held] - usual[held]], arb_mat([*rows, [int(k == held) for k in range(size + 1)]])
@@ -143,7 +149,9 @@ class EnclosedOrbit(CheckedOrbit):
         if self.is_steady:
             return self._at_rest([self._on_it(expr)], self._start)[0]
         # The integral starts from a size of its own, against which its error is measured.
-        size = arb(max(self._at_piece(self._on_it(expr), p, p.length / 2).abs_upper() for p in self._pieces)) * self.span
+        size = (
+            arb(max(self._at_piece(self._on_it(expr), p, p.length / 2).abs_upper() for p in self._pieces)) * self.span
+        )
         flow = self._round(self.equations.flow(more=self._on_it(expr)).start([*self._start, 4 * size.upper()]))
         return (flow.state[-1] - 4 * size.upper()) / self.span
 
@@ -151,7 +159,9 @@ class EnclosedOrbit(CheckedOrbit):
         states = zip(self.equations.states, piece.at(offset), strict=True)
         return ball(expr, {**self.equations.constants, t: piece.start + offset, **dict(states)})
 
-    def supremum(self, expr: sp.Expr, is_of_model: bool = True, enough: Callable[[Ball, Ball], bool] | None = None) -> Ball:
+    def supremum(
+        self, expr: sp.Expr, is_of_model: bool = True, enough: Callable[[Ball, Ball], bool] | None = None
+    ) -> Ball:
         """By halving the cell with the highest bound, until that is close to a value that is taken."""
         expr, equations = self._on_it(expr) if is_of_model else expr, self.equations
         changes = [derivative(expr, x) * rate for x, rate in zip(equations.states, equations.rows[0], strict=True)]
@@ -237,7 +247,9 @@ class EnclosedOrbit(CheckedOrbit):
             return [matrix[0, 0]]
         roots = matrices.eigenvalues(matrix)
         # A root is real if its mirror image can be no other root.
-        real = [sum(root.conjugate().overlaps(other) for other in roots) == 1 and root.imag.contains(0) for root in roots]
+        real = [
+            sum(root.conjugate().overlaps(other) for other in roots) == 1 and root.imag.contains(0) for root in roots
+        ]
         return [root.real for root in roots[: [*real, False].index(False)]]
 
     def draws_in(self, time: sp.Expr) -> bool:
@@ -249,7 +261,9 @@ class EnclosedOrbit(CheckedOrbit):
         start = [ball(self.witness.start[place], {}) for place in places]
         end = whole.run(whole.flow(slopes, is_jacobian=True).start(start), time, slopes).state
         centre = [self.state(sp.S.Zero)[place] for place in places]
-        scales = [(first if middle.is_zero() else middle).abs_upper() for middle, first in zip(centre, start, strict=True)]
+        scales = [
+            (first if middle.is_zero() else middle).abs_upper() for middle, first in zip(centre, start, strict=True)
+        ]
         scales = [scale if scale > 0 else arb(1) for scale in scales]
         distance = max(((a - b).abs_upper() / scale).upper() for a, b, scale in zip(end, centre, scales, strict=True))
         for room in (8, 300, 10_000):
@@ -261,7 +275,9 @@ class EnclosedOrbit(CheckedOrbit):
                 matrix = arb_mat(len(box), len(box), [ball(entry, known) for entry in slopes[0]])
             else:
                 matrix = whole.run(whole.flow(slopes, is_jacobian=True).start(box), self.period, slopes).matrix
-            matrix = arb_mat([[e * scales[j] / scales[i] for j, e in enumerate(row)] for i, row in enumerate(matrix.tolist())])
+            matrix = arb_mat(
+                [[e * scales[j] / scales[i] for j, e in enumerate(row)] for i, row in enumerate(matrix.tolist())]
+            )
             # Within one step of `transition`, a distance grows by at most e.
             bound = matrices.overshoot(matrices.transition(matrix)[0] if self.period is None else matrix)
             if bound is not None and 3 * bound < room:

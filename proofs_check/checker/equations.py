@@ -1,4 +1,4 @@
-"""The model's equations on one face, with its conserved totals eliminated, run in ball arithmetic through its pulses."""
+"""The equations on one face, with conserved totals eliminated, run in ball arithmetic through the pulses."""
 
 from collections.abc import Callable, Sequence
 from itertools import count
@@ -76,7 +76,7 @@ class Equations:
         phases = [self.witness.exact(pulse.at) or period for pulse in self.system.pulses]
         if not all(0 < phase <= period for phase in phases):
             raise Unsure("a pulse lies outside the period")
-        order, found = sorted(range(len(phases)), key=phases.__getitem__), []
+        order, found = sorted(range(len(phases)), key=phases.__getitem__), list[tuple[sp.Expr, int]]()
         for cycle in count():
             for index in order:
                 if (time := cycle * period + phases[index]) > end:
@@ -84,7 +84,9 @@ class Equations:
                 found.append((time, index))
         raise AssertionError
 
-    def run(self, flow: Flow, end: sp.Expr, slopes: Slopes | None = None, watch: Callable[[Flow], None] | None = None) -> Flow:
+    def run(
+        self, flow: Flow, end: sp.Expr, slopes: Slopes | None = None, watch: Callable[[Flow], None] | None = None
+    ) -> Flow:
         """From just after t = 0 to just after `end`. `watch` sees the flow after each pulse."""
         now = sp.S.Zero
         for time, index in self.pulses_until(end):

@@ -16,6 +16,7 @@ from proofs_check.checker.certificate import Certificate, OrbitHint
 from proofs_check.checker.enclosed import EnclosedOrbit
 from proofs_check.checker.equations import Equations
 from proofs_check.checker.flow import Flow, up_to
+from proofs_check.checker.matrices import log_radius
 from proofs_check.checker.orbits import CheckedOrbit
 from proofs_check.checker.witness import Witness
 from proofs_check.statements import Compare
@@ -25,7 +26,6 @@ from symbolic.faces import Face, restricted
 from symbolic.linearisation import Block
 from symbolic.parameters import constant
 from symbolic.system import Pulse, System
-from proofs_check.checker.matrices import log_radius
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,11 @@ class Evidence:
     def runs(self) -> Iterator[tuple[list[sp.Expr] | None, sp.Expr]]:
         """Each start and time. None stands for the witness's own start."""
         for run in self.certificate.runs:
-            start = None if run.start is None else [constant(run.start.get(name, "0")) for name in self.witness.system.names]
+            start = (
+                None
+                if run.start is None
+                else [constant(run.start.get(name, "0")) for name in self.witness.system.names]
+            )
             if (time := constant(run.time)) >= 0:
                 yield start, time
 
@@ -143,7 +147,9 @@ class Evidence:
         equations = Equations(witness, witness.system, witness.base, self.digits, on_levels=False)
         first = [ball(start[witness.system.states.index(x)], {}) for x in equations.states]
         flow = self._run(equations, first, time)
-        parts = (piece.at(piece.length * (k + up_to(ball(sp.S.One, {}))) / 8) for piece in flow.pieces for k in range(8))
+        parts = (
+            piece.at(piece.length * (k + up_to(ball(sp.S.One, {}))) / 8) for piece in flow.pieces for k in range(8)
+        )
         if while_positive and not all(value >= 0 for state in (*parts, flow.state) for value in state):
             raise Unsure("a population may turn negative on the way")
         return equations.whole(flow.state)
@@ -156,7 +162,14 @@ class Evidence:
             return approximate.linear_growth(witness, block)
         if block.delayed or not is_periodic(Instance(witness.model)):
             raise Unsure("ball arithmetic does not reach through a delay, or forcing that does not repeat")
-        nothing = System((), witness.system.parameters, (), tuple(Pulse(p.at, ()) for p in witness.system.pulses), witness.system.period, ())
+        nothing = System(
+            (),
+            witness.system.parameters,
+            (),
+            tuple(Pulse(p.at, ()) for p in witness.system.pulses),
+            witness.system.period,
+            (),
+        )
         equations = Equations(witness, nothing, frozenset(), self.digits, on_levels=False)
         slopes = [matrix.applyfunc(witness.settled) for matrix in (block.rates, *block.pulses)]
         span = sp.S.One if nothing.period is None else witness.exact(nothing.period)

@@ -1,11 +1,8 @@
 """Where the solutions that a claim speaks of go: some of them, which can refute it, or all, which can establish it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-
-import sympy as sp
 
 from numeric.instance import Instance
 from numeric.totals import totals_of
@@ -62,9 +59,11 @@ class Fates:
                     if orbit.draws_in(time):
                         return Fate(orbit, f"the solution tends to the {orbit.name}, where")
         with self.evidence.attempt():
-            positive = not self.chosen or all(self.witness.start[i] > 0 for i in present(self.witness.system, self.base))
-            if positive and (orbit := self._global_attractor()):
-                return Fate(orbit, f"every solution tends to the {orbit.name}, where")
+            positive = not self.chosen or all(
+                self.witness.start[i] > 0 for i in present(self.witness.system, self.base)
+            )
+            if positive and (goal := self._global_attractor()):
+                return Fate(goal, f"every solution tends to the {goal.name}, where")
         return None
 
     def _is_plain(self) -> bool:
@@ -75,7 +74,9 @@ class Fates:
         if not self._is_plain():
             return None
         updates = [expr for x in states for expr in (self.regions.rate(x), *self.regions.pulses(x))]
-        if not state_switches(updates, states) and not any(derivative(e, x).has(*states) for e in updates for x in states):
+        if not state_switches(updates, states) and not any(
+            derivative(e, x).has(*states) for e in updates for x in states
+        ):
             # In an affine system, the difference of two solutions obeys the linearisation.
             stable = (o for o in self._candidates() if o.is_plain and o.growth(None)[1] < 0 and o.resists_invasion())
             return next(stable, None)
@@ -172,5 +173,7 @@ class Fates:
                     end = self.evidence.solution_at(start, time)
                     for index in (index for index in doomed if end[index] <= 0):
                         name, first = witness.system.names[index], float(start[index])
-                        found[index] = f"from {name} = {first:.6g}, {name} is gone by t = {float(time):.6g} and cannot return"
+                        found[index] = (
+                            f"from {name} = {first:.6g}, {name} is gone by t = {float(time):.6g} and cannot return"
+                        )
         return found

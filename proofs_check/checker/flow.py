@@ -15,7 +15,15 @@ import sympy as sp
 from flint import arb, arb_mat
 
 from proofs_check.checker.balls import Ball, Known, TooWide, Unsure, around, ball, has_switches, smooth_branch
-from proofs_check.checker.series import Coefficients, Program, fundamental_series, horner, identity, norm, solution_series
+from proofs_check.checker.series import (
+    Coefficients,
+    Program,
+    fundamental_series,
+    horner,
+    identity,
+    norm,
+    solution_series,
+)
 from symbolic.atoms import t
 from symbolic.switches import state_switches
 
@@ -106,7 +114,9 @@ class Flow:
         """The length taken; None if a switch, or a point with no series, is nearer than `shortest`."""
         if branch not in self._programs:
             count = len(self.states)
-            self._programs[branch] = tuple(Program(e, self.states, self.constants) for e in (branch[:count], branch[count:]))  # type: ignore[assignment]
+            self._programs[branch] = tuple(
+                Program(e, self.states, self.constants) for e in (branch[:count], branch[count:])
+            )  # type: ignore[assignment]
         rates, slopes = self._programs[branch]
         series = solution_series(rates, time, self.state, self.order)
         fundamental = fundamental_series(slopes, self.size, time, series, self.order) if self.size else []
@@ -134,7 +144,9 @@ class Flow:
         self.state = state
         return length
 
-    def _centred(self, rates: Program, time: Ball, length: Ball, last: list[Ball], step: Any, plain: list[Ball]) -> list[Ball]:
+    def _centred(
+        self, rates: Program, time: Ball, length: Ball, last: list[Ball], step: Any, plain: list[Ball]
+    ) -> list[Ball]:
         """By the mean value theorem, from the solution through the centre."""
         centre = [value.mid() for value in self.state]
         series = solution_series(rates, time, centre, self.order - 1)
@@ -159,7 +171,9 @@ class Flow:
         rooms = [self.tolerance * value.abs_upper() for value in ranges]
         return [around(value, 2 * room) for value, room in zip(ranges, rooms, strict=True)], rooms
 
-    def _before_switch(self, branch: Branch, time: Ball, series: list[Coefficients], length: Ball, shortest: Ball) -> Ball | None:
+    def _before_switch(
+        self, branch: Branch, time: Ball, series: list[Coefficients], length: Ball, shortest: Ball
+    ) -> Ball | None:
         def is_clear(length: Ball) -> bool:
             return not self._switching or self._branch(time + up_to(length), self._box(series, length)[0]) == branch
 
@@ -188,7 +202,12 @@ class Flow:
             if self.size and all(error <= room for error, room in pairs):
                 fundamental = fundamental_series(slopes, self.size, times, wide, self.order)
                 last_matrix = fundamental[-1] * self._drift(fundamental[1], length)
-                pairs.append((norm(last_matrix) * power, self.tolerance * max(arb(1), norm(fundamental[1]) * length.abs_upper(), key=float)))
+                pairs.append(
+                    (
+                        norm(last_matrix) * power,
+                        self.tolerance * max(arb(1), norm(fundamental[1]) * length.abs_upper(), key=float),
+                    )
+                )
         except TooWide:
             return math.inf, None
         if all(error <= room for error, room in pairs):

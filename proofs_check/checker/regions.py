@@ -71,11 +71,17 @@ class Regions:
             # Far out, x/(k + x) is inf/inf; in 1/x it is plain.
             far = {x: sp.Dummy() for x, (low, high) in ranges.items() if low > 0 and high == math.inf and expr.has(x)}
             known |= {u: Interval(np.float64(0), np.float64(1 / ranges[x][0] * (1 + 1e-15))) for x, u in far.items()}
-            forms += [sp.Add(*(sp.factor(term.xreplace({x: 1 / u for x, u in far.items()})) for term in sp.Add.make_args(expr)))] * bool(far)
+            forms += [
+                sp.Add(
+                    *(sp.factor(term.xreplace({x: 1 / u for x, u in far.items()})) for term in sp.Add.make_args(expr))
+                )
+            ] * bool(far)
         with np.errstate(all="ignore"):
             found = [np.broadcast_arrays(*enclose(form, known), self._times.low)[:2] for form in forms]
         low, high = np.nan_to_num(np.array(found), nan=np.nan, posinf=np.inf, neginf=-np.inf).transpose(1, 0, 2)
-        return Interval(np.where(np.isnan(low), -np.inf, low).max(axis=0), np.where(np.isnan(high), np.inf, high).min(axis=0))
+        return Interval(
+            np.where(np.isnan(low), -np.inf, low).max(axis=0), np.where(np.isnan(high), np.inf, high).min(axis=0)
+        )
 
     def change(self, x: sp.Symbol, ranges: Ranges, logarithmic: bool, side: int) -> tuple[float, float]:
         """A bound, from below for side 1 and from above for -1, on the change of x or of ln x over a period in which
@@ -127,10 +133,13 @@ class Regions:
         return low.min(), high.max()
 
     def is_kolmogorov(self) -> bool:
-        """Whether every state stays positive, has a smooth rate per head, and loses or gains a fixed share in pulses."""
+        """Whether every state stays positive, has a smooth rate per head, and changes by a fixed share in pulses."""
         shares = [per_head(value, x) for x in self.states for value in self.pulses(x)]
         rates = tuple(per_head(self.rate(x), x) for x in self.states)
-        smooth = not any(rate.has(sp.Rel, sp.floor) and frozen((rate,), tuple(self.states)).expressions[0].has(sp.floor) for rate in rates)
+        smooth = not any(
+            rate.has(sp.Rel, sp.floor) and frozen((rate,), tuple(self.states)).expressions[0].has(sp.floor)
+            for rate in rates
+        )
         jumps = any(condition.has(*self.states) for rate in rates for condition in rate.atoms(sp.Rel))
         zero = absent_symbols(self.system, frozenset(range(len(self.system.states))))
         finite = all(np.isfinite(self.bounds(rate, dict.fromkeys(zero, (0.0, 0.0)))).all() for rate in rates)

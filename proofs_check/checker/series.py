@@ -48,7 +48,7 @@ class Program:
             fixed, rest = expr.as_independent(*self._variables, as_Add=expr.is_Add)
             parts = [*expr.func.make_args(rest), *([] if fixed == expr.func.identity else [fixed])]
             combine = sum if expr.is_Add else math.prod
-            return lambda first, *others: combine(others, start=first), parts  # type: ignore[operator]
+            return lambda first, *others: combine(others, start=first), parts
         if expr.is_Pow:
             exponent = None if expr.exp.has(*self._variables) else ball(expr.exp, self._constants)
             whole = exponent.unique_fmpz() if exponent is not None and exponent.is_exact() else None

@@ -37,6 +37,7 @@ class Witness:
             self.model = self.claim.model.with_values(self.values).with_values(starts)
         except InputError as error:
             raise Unsure(f"the witness is not allowed: {error}") from None
+        self.model = self.claim.with_faces(self.model, (name for name, value in self.values.items() if value == 0))
         self.system, self.base = self.model.system, self.claim.face
         self._check_starts(starts)
 

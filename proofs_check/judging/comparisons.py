@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count, pairwise
 
 import numpy as np
 import sympy as sp
 
+from proofs_check.checker.certificate import RunHint
 from proofs_check.judging.outcome import CLEAR, Outcome, undecided
 from proofs_check.judging.point import Point
 from proofs_check.judging.quantities import NoFurtherChoice, Values
@@ -117,10 +118,6 @@ def _judge_choice(compare: Compare, point: Point, choice: int) -> Outcome:
         return undecided("the two sides agree to within the numerical error")
     truth = closed if on_edge else bool(margin > 0)
 
-    def confirm(arithmetic: Arithmetic) -> bool:
-        margin, _ = _worst(compare, Values(point, arithmetic, choice))
-        return truth == (closed if abs(margin) < 1e8 * arithmetic.eps else margin > 0)
-
     def measure(arithmetic: Arithmetic) -> tuple[str, Number, Number]:
         precise = Values(point, arithmetic, choice)
         _, there = _worst(compare, precise)
@@ -135,7 +132,7 @@ def _judge_choice(compare: Compare, point: Point, choice: int) -> Outcome:
         truth=truth,
         margin=1.0 if truth and compare.sign == "==" else float(margin),
         reason=f"{sides[0]} {relation} {sides[1]}" + (f" at t = {when[t]:.6g}" if when else ""),
-        confirm=confirm,
+        leads=(*(found.hint for found in values.used), *(partial(RunHint, f"{s:.9g}") for s in when.values())),
         measure=measure if compare.sign == "==" else None,
         command=(*values.used[0].command, *(("--at", f"{when[t]:.9g}") if when else ())) if values.used else (),
         uses_start=(compare.left - compare.right).has(*point.system.states),

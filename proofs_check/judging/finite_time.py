@@ -1,54 +1,94 @@
-"""Claims on every moment of a solution. Here one finite run, repeated by Taylor series, is a refutation."""
+"""Claims on every moment of a solution. Here one finite run is a refutation."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import sympy as sp
 
 from numeric.compiled.face_runs import system_for_runs
 from numeric.compiled.run import Run
-from numeric.failures import cause_of
+from numeric.compiled.trajectory import Pieces
 from numeric.orbits.search import time_unit
+from proofs_check.checker.certificate import RunHint
 from proofs_check.judging.comparisons import described, margins
-from proofs_check.judging.outcome import CLEAR, Excluded, Outcome, undecided
+from proofs_check.judging.outcome import CLEAR, Outcome, undecided
 from proofs_check.judging.point import Point
 from proofs_check.judging.quantities import Values, solution_at
 from proofs_check.judging.runs import sampled
 from proofs_check.statements import Compare, Statement, leaves
 from symbolic.atoms import t
-from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Array
+from symbolic.codegen.arithmetic import DOUBLE, Array
 from symbolic.errors import NoAnswer
 
 PERIODS = 30
+STRETCHES = 40  # each as long as all before it. The steps allowed end a run far sooner, unless the model is very slow.
+AT_REST = 1e-6  # A range that moves by a smaller share than this, from one stretch to the next, has stopped moving.
 Moments = dict[sp.Symbol, Array]
+MarginOf = Callable[[Values, Moments], Array]
 
 
-def _judge(point: Point, margin_of: Callable[[Values, Moments], Array], describe: Callable[[Moments], str]) -> Outcome:
+def _stretches(point: Point) -> Iterator[Pieces]:
+    """The run in ever longer stretches, until it repeats itself or its steps are spent."""
     horizon = PERIODS * time_unit(point.instance) + 5 * point.instance.lags.max(initial=0)
-    run = Run([point.instance], 1e-10, horizon, system_for_runs(point.system, point.claim.face))
-    trouble = None
-    try:
-        run.start(point.start()).record().advance(horizon, point.effort.steps)
-    except Excluded:
-        raise
-    except NoAnswer as failure:
-        trouble = cause_of(failure)
-    pieces = run.pieces()
-    if not len(pieces.starts):
-        return undecided(trouble or "the run is empty")
-    moments = sampled(pieces, point)
-    if point.claim.while_positive:
-        alive = np.minimum.accumulate(np.min([moments[x] for x in point.system.states], axis=0)) >= 0
-        moments, trouble = {key: values[alive] for key, values in moments.items()}, trouble if alive.all() else None
-    margin = margin_of(Values(point, DOUBLE), moments) + 0 * moments[t]
+    run = Run([point.instance], 1e-10, horizon, system_for_runs(point.system, point.claim.face)).start(point.start())
+    before, first = None, abs(point.start()).max()
+    peak = abs(point.start())
+    for stretch in range(STRETCHES):
+        try:
+            run.record().watch().advance(horizon * 2**stretch, point.effort.steps)
+        except NoAnswer:
+            yield run.pieces()
+            if stretch and abs(run.state).max() > 1e100 * first:  # Steady growth has outrun the floats.
+                return
+            raise
+        yield run.pieces()
+        lowest, _, highest = (values[:, 0] for values in run.extremes())
+        peak = np.maximum(peak, highest)
+        if before is not None:
+            rising = highest > before[1] + AT_REST * abs(highest)
+            falling = (lowest < before[0] - AT_REST * abs(lowest)) & (abs(lowest) > AT_REST * peak)
+            if not (rising | falling).any():
+                return
+            if 6 * run.steps > point.effort.steps or stretch == STRETCHES - 1:
+                if ((highest > 1.05 * abs(before[1])) & (highest >= peak) & (highest < first)).any():
+                    raise NoAnswer("a rare state was still rising when the run ended")
+                return
+        before = lowest, highest
+
+
+def _judge(point: Point, margin_of: MarginOf, describe: Callable[[Moments], str], strict: bool = False) -> Outcome:
+    closeness, end, widest = math.inf, 0.0, 0.0
+    for pieces in (pieces for pieces in _stretches(point) if len(pieces.starts)):
+        moments, is_last = sampled(pieces, point), False
+        if point.claim.while_positive:
+            alive = np.minimum.accumulate(np.min([moments[x] for x in point.system.states], axis=0)) >= 0
+            moments, is_last = {key: values[alive] for key, values in moments.items()}, not alive.all()
+        margin = margin_of(Values(point, DOUBLE), moments) + 0 * moments[t]
+        if (margin < -CLEAR).any():
+            return _broken(point, pieces, moments, margin, describe)
+        if np.isnan(margin).any():
+            if end and max(abs(moments[x]).max() for x in point.system.states) > 1e100:
+                break
+            return undecided("the inequality is not defined along the run")
+        if len(margin):
+            # The start is often on the edge by construction, which says nothing about where to search.
+            closeness = (
+                min(closeness, float(np.mean(np.sort(margin)[: len(margin) // 4 + 1]))) if not end else closeness
+            )
+            end, widest = moments[t][-1], max(widest, abs(margin).max())
+        if is_last:
+            break
+    if not end or (strict and widest < 1e-12):
+        return undecided("the two sides agree to within the numerical error" if end else "the run is empty")
+    return Outcome(True, closeness, f"it holds up to t = {end:.4g}")
+
+
+def _broken(
+    point: Point, pieces: Pieces, moments: Moments, margin: Array, describe: Callable[[Moments], str]
+) -> Outcome:
     broken = np.flatnonzero(margin < -CLEAR)
-    if not len(broken):
-        if trouble or np.isnan(margin).any():
-            return undecided(trouble or "the inequality is not defined along the run")
-        # The start is often on the edge by construction, which says nothing about where to search.
-        return Outcome(
-            True, float(np.mean(np.sort(margin)[: len(margin) // 4 + 1])), f"it holds up to t = {horizon:.4g}"
-        )
     early = broken[:50]
     index = early[np.argmax(margin[early] < 0.5 * margin[early].min())]
     piece = index // 5
@@ -59,19 +99,15 @@ def _judge(point: Point, margin_of: Callable[[Values, Moments], Array], describe
         if 0 < s - pieces.starts[piece] < pieces.lengths[piece]
         and abs(s - moments[t][index]) < 0.1 * pieces.lengths[piece]
     )
-
-    def at_time(arithmetic: Arithmetic) -> Moments:
-        states = solution_at(point, arithmetic, arithmetic.number(time))
-        return {
-            t: arithmetic.array([time]),
-            **{x: arithmetic.array([v]) for x, v in zip(point.system.states, states, strict=True)},
-        }
-
+    there = {
+        t: np.array([time]),
+        **dict(zip(point.system.states, solution_at(point, DOUBLE, time)[:, None], strict=True)),
+    }
     return Outcome(
         truth=False,
         margin=float(margin[index]),
-        reason=f"{describe(at_time(DOUBLE))} at t = {time:g}",
-        confirm=lambda arithmetic: bool(margin_of(Values(point, arithmetic), at_time(arithmetic))[0] < -1e-12),
+        reason=f"{describe(there)} at t = {time:g}",
+        leads=(partial(RunHint, repr(time)),),
         command=("simulate", "--until", repr(time)),
         uses_start=True,
     )
@@ -84,7 +120,10 @@ def judge_always(condition: Statement, point: Point) -> Outcome:
         worst = min(comparisons, key=lambda leaf: np.min(margins(leaf, lambda expr: values(expr, moments))))
         return "{} against {}".format(*described(worst, lambda side: values(side, moments)))
 
-    return _judge(point, lambda values, moments: margins(condition, lambda expr: values(expr, moments)), describe)
+    def margin_of(values: Values, moments: Moments) -> Array:
+        return margins(condition, lambda expr: values(expr, moments))
+
+    return _judge(point, margin_of, describe, isinstance(condition, Compare) and condition.sign in ("<", ">"))
 
 
 def judge_positive(states: frozenset[int], point: Point) -> Outcome:

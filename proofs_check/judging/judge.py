@@ -18,9 +18,9 @@ _BEHAVIOURS = {
     "attracts": long_run.judge_attraction,
     "stable": long_run.judge_stability,
     "permanent": permanence.judge_permanence,
-    "persists": permanence.judge_permanence,
-    "recurs": permanence.judge_permanence,
-    "bounded": permanence.judge_bounded,
+    "persists": permanence.judge_persistence,
+    "recurs": permanence.judge_recurrence,
+    "bounded": long_run.judge_bounded,
     "positive": finite_time.judge_positive,
 }
 
@@ -54,7 +54,7 @@ def _joined(word: str, parts: tuple[Statement, ...], point: Point) -> Outcome:
     outcomes = []
     for part in parts:
         outcomes.append(judge(part, point))
-        if outcomes[-1].truth is (word == "or") and outcomes[-1].confirm:
+        if outcomes[-1].truth is (word == "or") and outcomes[-1].leads is not None:
             break
     return outcome.disjunction(outcomes) if word == "or" else outcome.conjunction(outcomes)
 
@@ -66,11 +66,11 @@ class Case:
 
     @property
     def is_counterexample(self) -> bool:
-        """With an argument on both sides that can be repeated at high precision."""
+        """With an argument on both sides to put to the checker."""
         premise, conclusion = self.premise, self.conclusion
-        return bool(
-            premise.truth and premise.confirm and conclusion and conclusion.truth is False and conclusion.confirm
-        )
+        if conclusion is None or premise.leads is None or conclusion.leads is None:
+            return False
+        return bool(premise.truth) and conclusion.truth is False
 
 
 def judge_claim(point: Point, regardless: bool = False) -> Case:

@@ -1,73 +1,23 @@
-"""Claims on where solutions go: extinction, attraction, limits and bounds.
-
-A run can support such a claim. Only an orbit can refute it: one that is a positive solution, or a stable one.
-"""
+"""Claims on where solutions go: extinction, attraction, boundedness, limits and bounds."""
 
 import math
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from numeric.orbits.search import NoOrbit
+from proofs_check.judging.following import Question, attracting, follow, suspect
 from proofs_check.judging.outcome import CLEAR, Outcome, negated, undecided
-from proofs_check.judging.permanence import attracting, boundary_faces, judge_permanence
+from proofs_check.judging.permanence import judge_recurrence, unbounded
 from proofs_check.judging.point import Found, Point
 from proofs_check.judging.quantities import Values, solution_at
-from proofs_check.judging.runs import ARRIVED, NEAR, Journey
+from proofs_check.judging.runs import NEAR, Journey
 from proofs_check.statements import LongRun
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number
 from symbolic.errors import NoAnswer
 from symbolic.faces import Face
 from symbolic.printing.text import as_text
-
-OnOrbit = Callable[[Found], Outcome]
-OnTail = Callable[[Journey], Outcome | None]
-
-
-def _follow(point: Point, on_orbit: OnOrbit, on_tail: OnTail = lambda _: None, keep_pieces: bool = False) -> Outcome:
-    claim = point.claim
-    journey = Journey(point, claim.face, point.start(), keep_pieces)
-    for stage in journey.stages():
-        if outcome := on_tail(stage):
-            return outcome
-        for found, distance in stage.limit_sets():
-            outcome = on_orbit(found)
-            if outcome.truth is False and not claim.chosen_starts:
-                return outcome
-            if outcome.truth is False and distance < ARRIVED and found.is_stable(claim.face):
-                return _reached_from_start(outcome, found, journey)
-            if outcome.truth is not False and distance < NEAR:
-                return outcome
-    for found in () if claim.chosen_starts else _realised(point):
-        if (outcome := on_orbit(found)).truth is False:
-            return outcome
-    # A slow approach to a stable orbit, with no rival orbit in sight.
-    if journey.closest and not journey.blew_up and (outcome := on_orbit(journey.closest)).truth:
-        return outcome
-    return undecided(journey.trouble or "the run did not settle")
-
-
-def _realised(point: Point) -> Iterator[Found]:
-    base = point.claim.face
-    for face in (*boundary_faces(point), base):
-        with suppress(NoAnswer):
-            for found in point.orbits(face):
-                if found.orbit.is_nonnegative and found.orbit.isolated and (face == base or found.is_stable(base)):
-                    yield found
-
-
-def _reached_from_start(outcome: Outcome, found: Found, journey: Journey) -> Outcome:
-    """For a claim about chosen initial states, the run itself must be confirmed to arrive."""
-    point, time, end, check = journey.point, journey.periods * journey.unit, journey.later.end, outcome.confirm
-
-    def confirm(arithmetic: Arithmetic) -> bool:
-        there = solution_at(point, arithmetic, arithmetic.number(time)).astype(float)
-        arrived = (abs(there - end) <= 1e-3 * abs(end) + ARRIVED * journey.peak).all()
-        return bool(check and arrived and found.at(arithmetic).largest(point.claim.face) < 0 and check(arithmetic))
-
-    return replace(outcome, confirm=confirm, uses_start=True)
 
 
 def _settled(found: Found, reason: str, state: int) -> Outcome:
@@ -80,11 +30,11 @@ def _settled(found: Found, reason: str, state: int) -> Outcome:
         limit = found.at(arithmetic).orbit.start[state]
         return f"{point.system.names[state]} at t = {time:g}", limit, solution_at(point, DOUBLE, time)[state]
 
-    return Outcome(True, math.tanh(-growth), reason, measure=measure, command=found.command)
+    return Outcome(True, math.tanh(-growth), reason, (found.hint,), measure, found.command)
 
 
 def judge_extinction(states: frozenset[int], point: Point) -> Outcome:
-    label = point.system.label
+    label, chosen = point.system.label, sorted(states)
 
     def on_orbit(found: Found) -> Outcome:
         if states <= found.face:
@@ -98,28 +48,31 @@ def judge_extinction(states: frozenset[int], point: Point) -> Outcome:
                 return replace(outcome, reason=reason, margin=-math.tanh(growth))
         return outcome
 
-    def on_tail(stage: Journey) -> Outcome | None:
-        chosen = sorted(states)
-        gone = (stage.later.size[chosen] <= 1e-40 * stage.peak[chosen]).all() and stage.periods > 400
-        falling = (stage.later.size[chosen] <= 1e-3 * stage.earlier.size[chosen]).all()
-        return (
-            Outcome(True, 1.0, "the run falls by 40 orders")
-            if gone and falling and not _can_invade(point, states)
-            else None
-        )
+    def on_tail(run: Journey) -> Outcome | None:
+        if run.growing[chosen].any():
+            return suspect(run, f"{label(states)} keeps growing in a run")
+        if not run.has_windows or run.sunk:
+            return None
+        sizes, peaks = run.later.size[chosen], run.peak[chosen]
+        if run.has_settled and (run.recurring[chosen] & (sizes > 1e-6 * peaks)).any():
+            return suspect(run, f"{label(states)} keeps returning to {sizes.max():.4g} in a run")
+        gone = (sizes <= 1e-40 * peaks).all() and (sizes <= 1e-3 * run.earlier.size[chosen]).all()
+        if gone and run.periods > 400 and not _can_invade(point, states):
+            return Outcome(True, 1.0, "the run falls by 40 orders")
+        return None
 
-    outcome = _follow(point, on_orbit, on_tail)
-    for index in sorted(states) if outcome.truth is None else ():
+    outcome = follow(point, Question(on_orbit, on_tail))
+    for index in chosen if outcome.truth is None else ():
         # No orbit was found to hold it, yet it cannot stay near zero either.
         with suppress(NoAnswer):
-            if (persists := judge_permanence(frozenset({index}), point)).truth:
-                return negated(persists)
+            if (recurs := judge_recurrence(frozenset({index}), point)).truth:
+                return negated(recurs)
     return outcome
 
 
 def _can_invade(point: Point, states: frozenset[int]) -> bool:
     base = point.claim.face
-    return any(states <= f.face and f.within < 0 < f.transversal(base) for f in point.found)
+    return any(states & f.face and f.within < 0 < f.transversal(base) for f in point.found if states <= f.face)
 
 
 def judge_stability(face: Face, point: Point) -> Outcome:
@@ -132,26 +85,55 @@ def judge_stability(face: Face, point: Point) -> Outcome:
         truth=growth < 0,
         margin=-math.tanh(growth),
         reason=f"the {found.describe()} has a {found.rate_text(growth).replace('multiplier ', 'multiplier ' + size)}",
-        confirm=lambda arithmetic: (found.at(arithmetic).largest(base) < 0) == (growth < 0),
+        leads=(found.hint,),
         command=found.command,
     )
 
 
 def judge_attraction(face: Face, point: Point) -> Outcome:
     target = None
-    with suppress(NoOrbit):
-        stability, target = judge_stability(face, point), point.preferred(face)
-        if not stability.truth:
-            return stability
+    # Chosen initial states may all lie on the stable manifold of an orbit that is unstable.
+    if not point.claim.chosen_starts:
+        with suppress(NoOrbit):
+            stability, target = judge_stability(face, point), point.preferred(face)
+            if not stability.truth:
+                return stability
 
     def on_orbit(found: Found) -> Outcome:
         nonlocal target
         if found.face == face and found.orbit.instance.cycles == 1 and target in (None, found):
             target = found
             return _settled(found, f"the run goes to the {found.describe()}", (found.orbit.present or [0])[0])
-        return attracting(found, "solutions stay away from the claimed orbit")
+        outcome = attracting(found, "solutions stay away from the claimed orbit")
+        return replace(outcome, leads=(found.hint, target.hint)) if target and found.face == face else outcome
 
-    return _follow(point, on_orbit)
+    def on_tail(run: Journey) -> Outcome | None:
+        if run.sunk and not face.issuperset(run.sunk):
+            return suspect(run, f"{point.system.label(run.sunk)} turns negative in a run")
+        if run.growing.any():
+            return suspect(run, "a run keeps growing")
+        if not run.has_settled:
+            return None
+        states = np.array([run.later.lowest, run.later.highest]) if point.instance.period is None else run.later.strobe
+        wanders = (np.ptp(states, axis=0) > NEAR * run.later.size) & run.recurring & (run.later.size > 1e-6 * run.peak)
+        return suspect(run, "a run keeps oscillating, away from the claimed orbit") if wanders.any() else None
+
+    return follow(point, Question(on_orbit, on_tail))
+
+
+def judge_bounded(states: frozenset[int], point: Point) -> Outcome:
+    def on_orbit(found: Found) -> Outcome:
+        return Outcome(True, 1.0, f"the run goes to the {found.describe()}", (found.hint,))
+
+    def on_tail(run: Journey) -> Outcome | None:
+        chosen = sorted(states)
+        if outcome := unbounded(states, run):
+            return outcome
+        if run.has_windows and not run.sunk and (run.recurring | (run.later.size < run.peak))[chosen].all():
+            return Outcome(True, 1.0, f"the run stays below {run.peak[chosen].max():.4g}")
+        return None
+
+    return follow(point, Question(on_orbit, on_tail))
 
 
 def judge_limit(statement: LongRun, point: Point) -> Outcome:
@@ -159,6 +141,7 @@ def judge_limit(statement: LongRun, point: Point) -> Outcome:
     bound, label = Values(point, DOUBLE)(statement.bound), f"{kind}({as_text(expr)})"
     if not math.isfinite(bound):
         return undecided("the claimed value is not a real number")
+    strict, known = sign in ("<", ">"), dict[Found, Outcome]()
 
     def worst(low: Number, high: Number, bound: Number) -> tuple[Number, Number]:
         """The margin, and the value that sets it. A limit is both the limsup and the liminf."""
@@ -172,29 +155,47 @@ def judge_limit(statement: LongRun, point: Point) -> Outcome:
         high = orbit.supremum(expr) if kind != "liminf" else low
         return worst(high if low is None else low, high, Values(point, arithmetic)(statement.bound))
 
-    def on_orbit(found: Found) -> Outcome:
-        margin, value = on(found, DOUBLE)
+    def judged(found: Found) -> Outcome:
+        margin, value = (number + 0.0 for number in on(found, DOUBLE))  # -0 prints badly
+        if math.isnan(margin):
+            return undecided(f"{label} has no value on the {found.describe()}")
         # Terms that cancel, as in x + y - 1, leave a rounding error that is no evidence.
-        if margin > -CLEAR or (abs(value - bound) < 1e-10 * abs(found.orbit.values).max() and not expr.is_Symbol):
-            margin = 1.0 if sign == "==" else max(float(margin), 0.0)
+        cancels = abs(value - bound) < 1e-10 * abs(found.orbit.values).max() and not expr.is_Symbol
+        is_tie = cancels or abs(margin) <= CLEAR
+        if is_tie and strict and not value == bound == 0:
+            return undecided("the two sides of a strict inequality agree to within the numerical error")
+        if not strict if is_tie else margin > 0:
             reason = f"{label} = {value:.7g} on the {found.describe()}"
             return Outcome(
-                True, margin, reason, measure=lambda a: (label, Values(point, a)(statement.bound), on(found, a)[1])
+                True,
+                1.0 if sign == "==" else max(float(margin), 0.0),
+                reason,
+                (found.hint,),
+                lambda arithmetic: (label, Values(point, arithmetic)(statement.bound), on(found, arithmetic)[1]),
             )
         outcome = attracting(found, f"{label} = {value:.7g}, against the claimed {bound:.7g}")
-        check = outcome.confirm or (lambda _: False)
-        return replace(outcome, margin=float(margin), confirm=lambda a: check(a) and on(found, a)[0] < -CLEAR / 10)
+        return outcome if is_tie else replace(outcome, margin=float(margin))
 
-    def on_tail(stage: Journey) -> Outcome | None:
-        (before, _), (margin, value) = (worst(*stage.range_of(expr, w), bound) for w in (stage.earlier, stage.later))
-        if sign == "==" or kind == "limit" or not margin > max(CLEAR, 10 * (before - margin)):
+    def on_orbit(found: Found) -> Outcome:
+        if found not in known:
+            known[found] = judged(found)
+        return known[found]
+
+    def on_tail(run: Journey) -> Outcome | None:
+        if run.sunk and expr in [point.system.states[index] for index in run.sunk] and "<" not in sign and bound > 0:
+            return suspect(run, f"{as_text(expr)} turns negative in a run")
+        if not (run.has_settled or (run.has_windows and run.blew_up and run.growing.any())):
             return None
-
-        def measure(arithmetic: Arithmetic) -> tuple[str, Number, Number]:
-            reached = next((found for found, distance in stage.limit_sets() if distance < NEAR), None)
-            return label, Values(point, arithmetic)(statement.bound), on(reached, arithmetic)[1] if reached else value
-
-        return Outcome(True, float(margin), f"{label} is about {value:.4g}", measure=measure)
+        ranges = [run.range_of(expr, window) for window in (run.earlier, run.later)]
+        (before, _), (margin, value) = (worst(*ends, bound) for ends in ranges)
+        # What is left of a change that goes on at this pace, and is no nearer its end than to its start.
+        drift = 10 * abs(margin - before)
+        if margin < -1e-3 and (margin <= before or margin < -drift):
+            return suspect(run, f"{label} stays near {value:.4g} in a run, against the claimed {bound:.7g}", margin)
+        fades = strict and max(map(abs, ranges[1])) < 0.9 * max(map(abs, ranges[0])) and bound == 0
+        if sign == "==" or kind == "limit" or fades or not (margin > CLEAR and (margin >= before or margin > drift)):
+            return None
+        return Outcome(True, float(margin), f"{label} is about {value:.4g}")
 
     with np.errstate(all="ignore"):
-        return _follow(point, on_orbit, on_tail, keep_pieces=expr not in point.system.states)
+        return follow(point, Question(on_orbit, on_tail, keep_pieces=expr not in point.system.states))

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from proofs_check.checker.certificate import Hint
 from symbolic.codegen.arithmetic import Arithmetic, Number
 from symbolic.errors import NoAnswer
 
 CLEAR = 1e-7  # A margin, or a growth per period, smaller than this is within the error of the numerics.
-Check = Callable[[Arithmetic], bool]
+Lead = Callable[[], Hint]  # worked out only for a certificate
 Measure = Callable[[Arithmetic], tuple[str, Number, Number]]  # a label, the claimed value, the computed one
 
 
@@ -20,11 +21,12 @@ class Outcome:
     truth: bool | None
     margin: float  # positive where it holds; how far from changing, on a scale of one
     reason: str
-    # Repeats the argument at high precision. None where the answer rests on a finite run, and so can refute nothing.
-    confirm: Check | None = None
+    # The orbits and runs that the checker should look at. None where there is no argument to propose.
+    leads: tuple[Lead, ...] | None = None
     measure: Measure | None = None
     command: tuple[str, ...] = ()  # shows the reason: a command's name and its options
     uses_start: bool = False
+    seems: bool = False  # It rests on how a run looked at its end.
     side: bool | None = None  # of an "if and only if"
 
 
@@ -32,9 +34,10 @@ def undecided(reason: str) -> Outcome:
     return Outcome(None, 0.0, reason)
 
 
-def _all_confirm(outcomes: Sequence[Outcome]) -> Check | None:
-    checks = [outcome.confirm for outcome in outcomes if outcome.confirm]
-    return (lambda arithmetic: all(check(arithmetic) for check in checks)) if len(checks) == len(outcomes) else None
+def _all_leads(outcomes: Sequence[Outcome]) -> tuple[Lead, ...] | None:
+    if any(outcome.leads is None for outcome in outcomes):
+        return None
+    return tuple(lead for outcome in outcomes for lead in outcome.leads or ())
 
 
 def negated(outcome: Outcome) -> Outcome:
@@ -43,11 +46,11 @@ def negated(outcome: Outcome) -> Outcome:
 
 def conjunction(outcomes: Sequence[Outcome]) -> Outcome:
     if false := [outcome for outcome in outcomes if outcome.truth is False]:
-        return min(false, key=lambda outcome: (outcome.confirm is None, outcome.margin))
+        return min(false, key=lambda outcome: (outcome.leads is None, outcome.margin))
     if unknown := [outcome for outcome in outcomes if outcome.truth is None]:
         return unknown[0]
     closest = min(outcomes, key=lambda outcome: outcome.margin, default=Outcome(True, 1.0, ""))
-    return replace(closest, confirm=_all_confirm(outcomes), uses_start=any(o.uses_start for o in outcomes))
+    return replace(closest, leads=_all_leads(outcomes), uses_start=any(o.uses_start for o in outcomes))
 
 
 def disjunction(outcomes: Sequence[Outcome]) -> Outcome:
@@ -62,9 +65,10 @@ def equivalence(left: Outcome, right: Outcome) -> Outcome:
         truth=same,
         margin=(1 if same else -1) * min(abs(left.margin), abs(right.margin)),
         reason=f"{left.reason}, {'and' if same else 'yet'} {right.reason}",
-        confirm=_all_confirm([left, right]),
+        leads=_all_leads([left, right]),
         measure=left.measure or right.measure,
         command=left.command or right.command,
         uses_start=left.uses_start or right.uses_start,
+        seems=left.seems or right.seems,
         side=left.truth,
     )

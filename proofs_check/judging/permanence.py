@@ -1,167 +1,110 @@
-"""Permanence, judged from the boundary: the orbits on every face, and who can invade each."""
+"""Permanence and its weaker kin: the boundary must repel, and runs in the interior must bear that out."""
 
-import graphlib
 import math
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from numeric.orbits.growth import block_exponents
-from numeric.orbits.orbit import Orbit
-from numeric.orbits.search import THOROUGH
+from proofs_check.judging.boundary import cycle_among, explore, in_proportions, weighted_growth
+from proofs_check.judging.following import Question, attracting, boundary_faces, follow, suspect
 from proofs_check.judging.outcome import CLEAR, Outcome, undecided
 from proofs_check.judging.point import Found, Point
-from proofs_check.judging.runs import NEAR, Journey
-from symbolic.codegen.arithmetic import DOUBLE, Arithmetic
+from proofs_check.judging.runs import Journey
 from symbolic.errors import NoAnswer
-from symbolic.faces import Face, all_faces, largest_face_within, present, restricted, starved
-from symbolic.linearisation import Block, blocks
-
-
-def boundary_faces(point: Point) -> list[Face]:
-    base = point.claim.face
-    faces = [face for face in all_faces(point.system, base) if face != base and not starved(point.system, face)]
-    return [face for face in faces if point.can_reach(face)]
-
-
-def attracting(found: Found, consequence: str) -> Outcome:
-    """A refutation by an orbit that is itself a positive solution, or that draws positive solutions in."""
-    base = found.point.claim.face
-    if found.face == base:
-        return Outcome(
-            False,
-            -0.5,
-            f"on a {found.describe()} {consequence}",
-            lambda arithmetic: found.at(arithmetic).orbit.is_nonnegative,
-            command=found.command,
-        )
-    growth = found.largest(base)
-    return Outcome(
-        False,
-        math.tanh(growth),
-        f"the {found.describe()} is stable ({found.rate_text(growth)}), and there {consequence}",
-        lambda arithmetic: found.at(arithmetic).largest(base) < 0,
-        command=found.command,
-    )
-
-
-def _explore(point: Point, face: Face) -> str | None:
-    """Find the orbits on a face. Return what kept a run there from settling on one, if anything did."""
-    if not present(point.system, face):
-        list(point.orbits(face))
-        return None
-    if point.effort is THOROUGH:
-        list(point.orbits(face))
-    journey = Journey(point, face, point.search(face).usual_start)
-    for stage in journey.stages():
-        if any(distance < NEAR for _, distance in stage.limit_sets()):
-            return None
-    if journey.closest and not journey.blew_up:
-        list(point.orbits(face))
-        return None
-    return f"without {point.system.label(face)}, {journey.trouble}"
+from symbolic.faces import present
 
 
 def judge_permanence(states: frozenset[int], point: Point) -> Outcome:
+    return _judge(states, point, bounded=True)
+
+
+def judge_persistence(states: frozenset[int], point: Point) -> Outcome:
+    """liminf(x) > 0, which a solution that grows without bound meets."""
+    return _judge(states, point, bounded=False)
+
+
+def judge_recurrence(states: frozenset[int], point: Point) -> Outcome:
+    """limsup(x) > 0, which a solution also meets that comes ever nearer to zero between its returns."""
+    return _judge(states, point, bounded=False, may_cycle=True)
+
+
+def unbounded(states: frozenset[int], run: Journey) -> Outcome | None:
+    growing = states & set(np.flatnonzero(run.growing).tolist())
+    if not growing or run.sunk:
+        return None
+    return suspect(run, f"{run.point.system.label(growing)} {'blows up' if run.blew_up else 'keeps growing'} in a run")
+
+
+def _judge(states: frozenset[int], point: Point, bounded: bool, may_cycle: bool = False) -> Outcome:
+    label, chosen = point.system.label, sorted(states)
+    boundary = undecided("the run did not settle") if point.claim.chosen_starts else _repels(states, point, may_cycle)
+    if boundary.truth is False:
+        return boundary
+    # The boundary speaks only for states that can be absent. One with an inflow or a harvest has no face.
+    covered = bool(boundary.truth) and all(any(index in face for face in boundary_faces(point)) for index in states)
+    everything = frozenset(present(point.system, point.claim.face))
+
+    def on_orbit(found: Found) -> Outcome:
+        if lost := found.face & states:
+            return attracting(found, f"{label(lost)} cannot return")
+        return Outcome(True, 1.0, f"the run goes to the {found.describe()}", (found.hint,))
+
+    def on_tail(run: Journey) -> Outcome | None:
+        if sunk := states.intersection(run.sunk):
+            return suspect(run, f"{label(sunk)} turns negative in a run")
+        if bounded and (outcome := unbounded(everything, run)):
+            return outcome
+        if not run.has_windows or run.sunk:
+            return None
+        if covered and not (bounded and run.blew_up):
+            return boundary
+        lows, before = run.later.lowest[chosen], run.earlier.lowest[chosen]
+        if (lows > 0.9 * before).all() and (run.has_settled or run.growing[chosen].all()):
+            return Outcome(True, 1.0, f"the run stays above {lows.min():.4g}")
+        highs = run.later.size[chosen]
+        if ((highs < 0.9 * run.earlier.size[chosen]) & (highs < 1e-6 * run.peak[chosen])).any() and run.has_settled:
+            return replace(suspect(run, f"{label(states)} keeps falling in a run"), uses_start=True)
+        return None
+
+    inside = follow(point, Question(on_orbit, on_tail))
+    if not inside.truth or point.claim.chosen_starts:
+        return inside
+    if boundary.truth is None:
+        return boundary
+    return replace(boundary if covered else inside, leads=(*(boundary.leads or ()), *(inside.leads or ())))
+
+
+def _repels(states: frozenset[int], point: Point, may_cycle: bool) -> Outcome:
+    """Of the part of the boundary on which one of `states` is absent."""
     base, system, troubles = point.claim.face, point.system, []
     for face in boundary_faces(point):
         if face & states or states < frozenset(present(system, base)):
-            troubles.append(_explore(point, face))
+            troubles.append(explore(point, face))
         for found in point.found:
             with suppress(NoAnswer):
-                if found.face & states and found.orbit.is_nonnegative and found.is_stable(base):
-                    lost = system.label(found.face & states)
-                    if point.claim.chosen_starts:
-                        return undecided(f"{lost} can die out, but perhaps not from the chosen initial states")
-                    return attracting(found, f"{lost} cannot return")
+                if found.face & states and found.resists(base):
+                    return attracting(found, f"{system.label(found.face & states)} cannot return")
+    boundary = [found for found in point.found if found.face != base and found.orbit.is_nonnegative]
+    lacking = []
+    for found in (found for found in boundary if found.face & states):
+        if (tangled := in_proportions(found)) is None:
+            lacking.append(found)
+        elif not tangled.truth:
+            return tangled
     if trouble := next(filter(None, troubles), None):
         return undecided(trouble)
-    boundary = [found for found in point.found if found.face != base and found.orbit.is_nonnegative]
-    lacking = [found for found in boundary if found.face & states]
     weakest = min(lacking, key=lambda found: found.transversal(base), default=None)
-    growth = weakest.transversal(base) if weakest else math.inf
-    if growth < CLEAR:
-        return undecided(
-            "a multiplier is within error of 1" if growth > -CLEAR else "a saddle on a face resists invasion"
-        )
-    if _has_cycle(boundary, base):
+    if weakest is None:
+        return Outcome(True, 1.0, "no solution can stay near the boundary", ())
+    if (growth := weakest.transversal(base)) < CLEAR:
+        return undecided("a multiplier is within error of 1")
+    cycle = cycle_among(boundary, base)
+    if cycle and not (may_cycle and any(not found.face & states for found in cycle)):
+        if (average := weighted_growth(boundary, base)) > CLEAR:
+            return Outcome(True, math.tanh(average), "the cycle of invasions on the boundary repels")
+        if any(found.face & states for found in cycle) and (pull := weighted_growth(cycle, base, -1)) > CLEAR:
+            return Outcome(False, -math.tanh(pull), "a cycle of invasions on the boundary attracts")
         return undecided("the orbits on the boundary displace each other in a cycle")
-    bounded = judge_bounded(frozenset(present(system, base)), point)
-    if not bounded.truth:
-        return bounded if bounded.confirm and len(states) == len(present(system, base)) else undecided(bounded.reason)
-    reason = "no solution can stay near the boundary"
-    if weakest:
-        reason = (
-            f"every orbit on the boundary can be invaded, the {weakest.describe()} with {weakest.rate_text(growth)}"
-        )
-    return Outcome(
-        True,
-        math.tanh(growth),
-        reason,
-        lambda arithmetic: all(found.at(arithmetic).transversal(base) > 0 for found in lacking),
-        command=weakest.command if weakest else (),
-    )
-
-
-def _has_cycle(boundary: list[Found], base: Face) -> bool:
-    """One orbit can give way to another if what arrives invades the first, and what leaves cannot come back."""
-
-    def arrivals(found: Found) -> Face:
-        growing = {index for block in found.invaders(base) if found.growth(block) > 0 for index in block.states}
-        return found.face - largest_face_within(found.point.system, found.face - growing)
-
-    gains = {found: arrivals(found) for found in boundary}
-    graph = {
-        old: [
-            new
-            for new in boundary
-            if new.face != old.face and old.face - new.face <= gains[old] and not (new.face - old.face) & gains[new]
-        ]
-        for old in boundary
-    }
-    try:
-        graphlib.TopologicalSorter(graph).prepare()
-    except graphlib.CycleError:
-        return True
-    return False
-
-
-def judge_bounded(states: frozenset[int], point: Point) -> Outcome:
-    if linear := _linear_growth(states, point):
-        return linear
-    chosen = sorted(states)
-    journey = Journey(point, point.claim.face, point.start())
-    for stage in journey.stages():
-        sizes = stage.later.size[chosen]
-        rise = np.nan_to_num(sizes / stage.earlier.size[chosen]).max()
-        if rise < 1.001 or (sizes < 0.9 * stage.peak[chosen]).all() or any(d < NEAR for _, d in stage.limit_sets()):
-            return Outcome(True, 1.0, f"the run stays below {stage.peak[chosen].max():.4g}")
-    if journey.blew_up:
-        return Outcome(False, -1.0, "a run blows up, but a finite run proves nothing", uses_start=True)
-    return undecided(journey.trouble or "the run was still rising")
-
-
-def _linear_growth(states: frozenset[int], point: Point) -> Outcome | None:
-    """A linear subsystem with a multiplier above 1 has unbounded solutions."""
-    base, system = point.claim.face, restricted(point.system, point.claim.face)
-    for block in blocks(point.system, base):
-        others = [state for index, state in enumerate(system.states) if index not in block.states]
-        updates = [row[i] for i in block.states for row in (system.rates, *(pulse.values for pulse in system.pulses))]
-        linear = not any(matrix.has(*system.states) for matrix in (block.rates, *block.pulses))
-        if linear and states.issuperset(block.states) and not any(update.has(*others) for update in updates):
-            growth = _linear_rate(point, block, DOUBLE)
-            if growth > CLEAR and not point.claim.chosen_starts:
-                reason = f"{system.label(block.states)} obeys a linear equation with growth rate {growth:.6g}"
-                return Outcome(False, -math.tanh(growth), reason, partial(_grows, point, block))
-    return None
-
-
-def _linear_rate(point: Point, block: Block, arithmetic: Arithmetic) -> float:
-    zero = arithmetic.zeros(len(point.system.states))
-    anywhere = Orbit.constant(point.at(arithmetic), point.claim.face, zero, point.effort.pieces)
-    return float(block_exponents(anywhere, block)[0].real)
-
-
-def _grows(point: Point, block: Block, arithmetic: Arithmetic) -> bool:
-    return _linear_rate(point, block, arithmetic) > 0
+    reason = f"every orbit on the boundary can be invaded, the {weakest.describe()} with {weakest.rate_text(growth)}"
+    return Outcome(True, math.tanh(growth), reason, tuple(found.hint for found in boundary), command=weakest.command)

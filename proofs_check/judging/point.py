@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
+from numeric.forcing import is_periodic
 from numeric.instance import Instance
 from numeric.orbits.growth import block_exponents, growth_floor
 from numeric.orbits.orbit import Orbit
 from numeric.orbits.search import Effort, OrbitSearch, no_orbit, polished, same_state, time_unit
 from numeric.totals import onto_levels, totals_missed
+from proofs_check.checker.certificate import OrbitHint
 from proofs_check.claims import Claim
 from proofs_check.judging.outcome import CLEAR, Excluded
 from symbolic.codegen.arithmetic import DOUBLE, Arithmetic, Number
@@ -60,6 +63,10 @@ class Found:
         outward = self.transversal(base)
         return outward if outward > CLEAR else max(outward, self.within)
 
+    def resists(self, base: Face) -> bool:
+        """Whether positive solutions tend to it, or it is one. It need not be stable within its face for that."""
+        return self.orbit.is_nonnegative and self.transversal(base) < -CLEAR
+
     def is_stable(self, base: Face) -> bool:
         return self.largest(base) < -CLEAR
 
@@ -70,6 +77,15 @@ class Found:
             instance = self.point.at(arithmetic).repeated(self.orbit.instance.cycles)
             self._precise[arithmetic] = Found(self.point, polished(self.orbit, instance))
         return self._precise[arithmetic]
+
+    def hint(self) -> OrbitHint:
+        orbit, system = self.orbit, self.point.system
+        state = {system.names[index]: float(orbit.start[index]) for index in orbit.present}
+        hint = OrbitHint(system.names_of(self.face), state, orbit.instance.cycles)
+        if not (orbit.present and orbit.instance.period is not None and self.point.search(self.face).delayed):
+            return hint
+        path = orbit.values.reshape(-1, len(system.states))
+        return replace(hint, times=orbit.mesh.node_times.ravel().tolist(), path=path.tolist())
 
     def describe(self) -> str:
         instance = self.orbit.instance
@@ -108,7 +124,10 @@ def _tied(instance: Instance, tie: sp.Expr) -> Number:
 class Point:
     def __init__(self, claim: Claim, values: Mapping[str, float], effort: Effort, model: Model | None = None) -> None:
         """`model` stands in for the claim's own, with exact values."""
-        self.claim, self.values, self.effort, self.model = claim, values, effort, model or claim.model
+        model = model or claim.model
+        zeros = [sp.Symbol(name) for name, p in model.parameters.items() if values.get(name, p.double) == 0]
+        self.claim, self.values, self.effort = claim, values, effort
+        self.model = claim.with_faces(model, (zero for zero in zeros if zero not in claim.ties))
         self.system = self.model.system
         self._instances: dict[Arithmetic, Instance] = {}
         self.found: list[Found] = []
@@ -145,21 +164,25 @@ class Point:
             state = onto_levels(self.at(arithmetic), self.claim.face, state) if absent else state
         except InputError as error:
             raise Excluded(str(error)) from None
-        if self._starts_positive and state.min() < 0:
+        if self.claim.starts_positive and state.min() < 0:
             raise Excluded("the initial state is negative")
         return state
 
     @cached_property
-    def _starts_positive(self) -> bool:
-        return all(not expr.is_number or expr >= 0 for expr in self.model.initial.values()) and not any(
-            side.low < 0 for side in self.claim.box.sides if side.name in self.model.states
-        )
+    def _is_periodic(self) -> bool:
+        return is_periodic(self.instance)
+
+    def require_periodic(self) -> None:
+        """The file's values do not settle this: a period that is searched need not suit a season that is fixed."""
+        if not self._is_periodic:
+            raise NoAnswer("the equations do not repeat each period at these values")
 
     def can_reach(self, face: Face) -> bool:
         """Whether the conserved totals can have their levels there."""
         return len(totals_missed(self.instance, face)) == len(totals_missed(self.instance, self.claim.face))
 
     def search(self, face: Face, cycles: int = 1) -> OrbitSearch:
+        self.require_periodic()
         if (face, cycles) not in self._searches:
             self._searches[face, cycles] = OrbitSearch(self.instance.repeated(cycles), face, self.effort)
         return self._searches[face, cycles]

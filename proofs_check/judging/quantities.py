@@ -70,6 +70,8 @@ class Values:
                 return solution_at(self.point, self.arithmetic, time)[index]
             return self._orbit(quantity.face).orbit(self.arithmetic.array([time]))[0, index]
         else:
+            if not quantity.key.startswith("map."):
+                self.point.require_periodic()
             value = self._key(quantity) if quantity.kind == "key" else self._on_orbit(quantity.kind, quantity)
         self._constants[symbol] = value
         return value

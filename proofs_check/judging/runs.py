@@ -23,7 +23,7 @@ from symbolic.faces import Face, largest_face_within, starved
 
 NEAR = 0.05  # Closer than this to a stable orbit, and closing in, a run is taken to be bound for it.
 ARRIVED = 1e-5
-_FIRST_PERIODS, _STAGES, _STROBE = 32, 6, 32
+_FIRST_PERIODS, _STAGES, _STROBE = 32, 14, 32
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Window:
     highest: np.ndarray
     end: np.ndarray
     pieces: Pieces | None
+    strobe: np.ndarray  # (period, state): after each of the last few periods
 
     @property
     def size(self) -> np.ndarray:
@@ -54,6 +55,7 @@ class Journey:
     later: Window
 
     def __init__(self, point: Point, base: Face, start: np.ndarray, keep_pieces: bool = False) -> None:
+        point.require_periodic()
         self.point, self.base, self.start, self.keep_pieces = point, base, start, keep_pieces
         self.unit = time_unit(point.instance)
         self.periods = 4 * math.ceil(
@@ -64,8 +66,11 @@ class Journey:
         self._obstacle = "the run did not settle"
         self.blew_up = False
         self.closest: Found | None = None  # a stable orbit that the run is closing in on
+        self.sunk: list[int] = []  # states that were negative when it had to stop
+        self.has_windows = False
 
     def stages(self) -> Iterator["Journey"]:
+        """Each is four times as long as the last, until the steps are spent: so a slow model gets a long run."""
         point, last = self.point, self.periods * 4 ** (_STAGES - 1)
         run = self.run = Run([point.instance], 1e-7, self.unit, system_for_runs(point.system, self.base))
         run.start(self.start).strobe = np.zeros((_STROBE, len(self.start)))
@@ -80,6 +85,7 @@ class Journey:
                 spent = run.steps >= point.effort.steps
                 self.trouble = "the run did not settle in the steps allowed" if spent else cause_of(failure)
                 return
+            self.has_windows, self.closest = True, None
             yield self
             if 4 * run.steps > point.effort.steps:
                 break
@@ -94,13 +100,41 @@ class Journey:
             lowest, _, highest = (values[:, 0] for values in run.extremes())
             self.peak = np.maximum(self.peak, highest)
             self._check_sign(lowest)
-        return Window(lowest, highest, run.state[:, 0].copy(), run.pieces() if keep else None)
+        return Window(lowest, highest, run.state[:, 0].copy(), run.pieces() if keep else None, self._strobe()[-8:])
+
+    def _strobe(self) -> np.ndarray:
+        return np.roll(self.run.strobe, -round(self.run.time / self.unit), axis=0)
+
+    @property
+    def recurring(self) -> np.ndarray:
+        """For each state, whether it covers the same ground in both windows, rather than drifting."""
+        first, second = self.earlier, self.later
+        swing = np.maximum(first.highest, second.highest) - np.minimum(first.lowest, second.lowest)
+        moved = np.maximum(abs(first.highest - second.highest), abs(first.lowest - second.lowest))
+        return moved <= 0.1 * swing + ARRIVED * second.size
+
+    @property
+    def growing(self) -> np.ndarray:
+        """For each state, whether it has left all initial values far behind, and goes on at least linearly."""
+        far = self.peak > 100 * abs(self.start).max()
+        if self.blew_up or not self.has_windows:
+            return far & self.blew_up
+        return far & (self.later.size > 1.25 * self.earlier.size) & (self.later.highest >= self.peak)
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether each state recurs, has all but died out, or grows for good. A slow drift may yet turn."""
+        if not self.has_windows or self.sunk:
+            return False
+        dying = (self.later.size < self.earlier.size) & (self.later.size < 1e-6 * self.peak)
+        return bool((self.recurring | dying | self.growing).all())
 
     def _check_sign(self, lowest: np.ndarray) -> None:
         negative = (lowest < -1e-4 * self.peak) & (self.start >= 0)
         if negative.any() and self.point.claim.while_positive:
             raise Excluded("a population turned negative")
         if negative.any():
+            self.sunk = np.flatnonzero(negative & ~(self.run.state[:, 0] > 0)).tolist()
             raise NoAnswer(f"{self.point.system.label(np.flatnonzero(negative))} turned negative")
 
     def range_of(self, expr: sp.Expr, window: Window) -> tuple[float, float]:
@@ -118,8 +152,8 @@ class Journey:
             try:
                 found = self._orbit_on(face, cycles)
                 distance = math.inf if found is None else self._distance(found)
-                if found and found.orbit.is_nonnegative and (face == self.base or found.is_stable(self.base)):
-                    if face == self.base and distance > ARRIVED and not found.within < -CLEAR:
+                if found and found.resists(self.base):
+                    if distance > ARRIVED and not found.within < -CLEAR:
                         distance = math.inf
                     if distance < math.inf:
                         self.closest = found
@@ -142,34 +176,45 @@ class Journey:
     def _cycles(self) -> int:
         if self.point.instance.period is None:
             return 1
-        samples = np.roll(self.run.strobe, -round(self.run.time / self.unit), axis=0)
+        samples = self._strobe()
         lasting = (self.later.size > 0.7 * self.earlier.size) & (self.later.size > 0)
         samples = samples[:, lasting] / self.later.size[lasting]
         gaps = [abs(samples[-1] - samples[-1 - k]).max(initial=0) for k in range(1, 17)]
         return next((k for k, gap in enumerate(gaps, 1) if gaps[0] > 1e-4 and gap < 1e-3 * gaps[0]), 1)
 
     def _orbit_on(self, face: Face, cycles: int) -> Found | None:
-        for known in self.point.found:
-            if known.face == face and self._gap(known, self.later.end) < NEAR:
-                return known
         search = self.point.search(face, cycles)
+        for known in (known for known in self.point.found if known.face == face):
+            # With a delay Newton's method is costly, so it waits until the run stops closing in on a known orbit.
+            if self._gap(known, self.later) < NEAR or (search.delayed and self._is_closing(known)):
+                return known
         guesses: list[np.ndarray | Orbit] = [self.later.end]
         if search.delayed and self.point.instance.period is not None:
             self.run.record().advance(self.run.time + cycles * self.unit, 2 * self.point.effort.steps)
             guesses.insert(0, search.recorded(self.run.pieces()))
         return self.point.orbit_near(face, guesses, cycles)
 
-    def _gap(self, found: Found, state: np.ndarray) -> float:
+    def _gap(self, found: Found, window: Window) -> float:
+        """Over the whole window: a cycle round the orbit can pass close to it."""
         orbit = found.orbit
+        states = np.array([window.lowest, window.highest]) if orbit.instance.period is None else window.strobe
         starts = orbit(np.arange(orbit.instance.cycles) * self.unit) if orbit.instance.cycles > 1 else orbit.start[None]
-        sizes = orbit.sizes.max(axis=0, initial=0)
-        return float((abs(starts - state)[:, orbit.present] / sizes).max(axis=1, initial=0).min())
+        gaps = abs(starts - states[:, None])[..., orbit.present] / orbit.sizes.max(axis=0, initial=0)
+        return float(gaps.max(axis=2, initial=0).min(axis=1).max())
+
+    def _is_closing(self, found: Found) -> bool:
+        """By a fiftieth, at least, of what the linearisation gives. On a cycle round the orbit the gap stays."""
+        now, before = self._gap(found, self.later), self._gap(found, self.earlier)
+        if now < ARRIVED / 10:
+            return True
+        expected = found.largest(self.base) / found.orbit.instance.cycles * self.periods / 4
+        return now < before * math.exp(np.clip(expected, -3.0, 0.0) / 50)
 
     def _distance(self, found: Found) -> float:
         """Infinite unless the run is closing in, with each absent state falling as fast as the linearisation says."""
-        now, before = self._gap(found, self.later.end), self._gap(found, self.earlier.end)
-        if now > max(before, ARRIVED / 10):
+        if not self._is_closing(found):
             return math.inf
+        now = self._gap(found, self.later)
         absent = [index for index in found.face - self.base if self.later.size[index] > 0]
         if not absent:
             return now

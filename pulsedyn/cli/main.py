@@ -131,19 +131,39 @@ def verify(
     seed: o.Seed = 0,
     strict: Annotated[bool, Option("--strict", help="Exit with status 1 if a claim is refuted.")] = False,
     details: Annotated[bool, Option("--details", help="Show limits, coverage and notes for every claim.")] = False,
+    certificates: Annotated[str | None, Option(metavar="DIR", help="Write DIR/ID.json for each refutation.")] = None,
     workers: o.Workers = None,
     set_: o.Set = None,
     json: o.Json = False,
 ) -> None:
     """Give a verdict on each claim of the model file."""
     result = pulsedyn.verify(
-        model, claim, samples=samples, seed=seed, workers=workers, progress=True, set=o.settings(set_)
+        model,
+        claim,
+        samples=samples,
+        seed=seed,
+        workers=workers,
+        progress=True,
+        set=o.settings(set_),
+        certificates=certificates,
     )
     if json:
         print_json(result.as_json())
     else:
         show_verdicts(result, details or bool(claim))
     if strict and result.refuted:
+        raise typer.Exit(1)
+
+
+@app.command()
+def recheck(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A certificate that `verify --certificates` wrote.")],
+    json: o.Json = False,
+) -> None:
+    """Check a certificate afresh. Exit with status 0 if it refutes its claim, and 1 if not."""
+    result = pulsedyn.recheck(file)
+    show(result, json)
+    if not result.holds:
         raise typer.Exit(1)
 
 

@@ -40,7 +40,7 @@ def show(result: Any, as_json: bool) -> None:
 
 
 def show_verdicts(verification: "Verification", everything: bool) -> None:
-    """A table of all claims, then the case against each refuted one."""
+    """A table of all claims, then the case against each refuted or suspect one."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -61,7 +61,7 @@ def show_verdicts(verification: "Verification", everything: bool) -> None:
     with console.capture() as capture:
         console.print(table)
     print("\n".join(line.rstrip() for line in capture.get().splitlines()))
-    for verdict in verification if everything else verification.refuted:
+    for verdict in (verdict for verdict in verification if everything or verdict.reproduce):
         console.print(
             Text("\n" + plain(f"{verdict.id}: {verdict.statement or verdict.verdict}"), "bold"), soft_wrap=True
         )

@@ -17,6 +17,7 @@ from symbolic.reading.schema import value_text
 
 Real = Any  # a float, or with `digits` an mpmath number
 ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
+CHECKED = {True: "rigorously, in ball arithmetic", False: "at 30 digits, which is not rigorous"}
 
 
 def json_number(value: Real | None, digits: int | None) -> float | str | None:

@@ -1,15 +1,20 @@
 """verify: a verdict on each claim of a model file."""
 
+import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from proofs_check.verdicts import Verdict
 from proofs_check.verification import SAMPLES, verify_claims
 from pulsedyn.catalogue import ModelLike, Settings, load
-from pulsedyn.commands.results import html_table, totals_json, totals_rows
+from pulsedyn.commands.results import CHECKED, html_table, totals_json, totals_rows
 from pulsedyn.progress import progress_bar
 from symbolic.errors import InputError
+from symbolic.files import PathLike, write_text
 from symbolic.reading import names
 from symbolic.reading.schema import value_text
 
@@ -20,6 +25,15 @@ def details(verdict: Verdict) -> list[tuple[str, str]]:
     if verdict.witness is not None:
         values = {**verdict.witness, **{f"{name}(0)": value for name, value in (verdict.initial or {}).items()}}
         lines.append(("witness", ", ".join(f"{name} = {value:.12g}" for name, value in values.items())))
+    if verdict.suspect is not None:
+        lines.append(
+            (
+                "suspect",
+                ", ".join(f"{name} = {value:.12g}" for name, value in verdict.suspect.items()) or "the file's values",
+            )
+        )
+    if verdict.rigorous is not None:
+        lines.append(("checked", CHECKED[verdict.rigorous]))
     lines += [(label, text) for label, text in (("reproduce", verdict.reproduce), ("inspect", verdict.inspect)) if text]
     lines += [("" if index else "proof", line) for index, line in enumerate(verdict.proof)]
     if found := verdict.agreement:
@@ -55,9 +69,19 @@ class Verification:
     def refuted(self) -> list[Verdict]:
         return [verdict for verdict in self.claims if verdict.verdict == "refuted"]
 
+    def write_certificates(self, folder: PathLike) -> list[Path]:
+        """FOLDER/ID.json for each refuted claim. In a name, what a file system may refuse is written as %XX."""
+        folder, written = _made(folder), []
+        for verdict in self.refuted:
+            name = re.sub(r"[^\w .()+,=-]|^\.", lambda found: quote(found[0], "").replace(".", "%2E"), verdict.id)
+            written.append(folder / f"{name}.json")
+            write_text(written[-1], json.dumps(verdict.certificate, indent=1, default=str) + "\n")
+        return written
+
     def as_json(self) -> dict[str, Any]:
         claims = [asdict(verdict) for verdict in self.claims]
         for entry, verdict in zip(claims, self.claims, strict=True):
+            del entry["certificate"]  # It holds the whole model, and has a file of its own.
             entry["totals"] = totals_json(verdict.totals)
             if verdict.conservativeness:
                 entry["conservativeness"]["share"] = verdict.conservativeness.share
@@ -71,8 +95,17 @@ class Verification:
         rows: list[tuple[str, ...]] = []
         for verdict in self.claims:
             rows.append((verdict.id, verdict.verdict, verdict.evidence))
-            rows += [("", *line) for line in details(verdict) if verdict.verdict == "refuted"]
+            rows += [("", *line) for line in details(verdict) if verdict.reproduce]
         return html_table(rows, ("claim", "verdict", "evidence"))
+
+
+def _made(folder: PathLike) -> Path:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot use {str(folder)!r} for certificates ({cause}). Name a folder.") from None
+    return Path(folder)
 
 
 def verify(
@@ -84,9 +117,17 @@ def verify(
     workers: int | None = None,
     progress: bool = False,
     set: Settings = None,
+    certificates: PathLike | None = None,
 ) -> Verification:
-    """Check the model's claims, or those with the ids in `claim`. A name in `set` is fixed, and not searched."""
+    """Check the model's claims, or those with the ids in `claim`. A name in `set` is fixed, and not searched.
+
+    `certificates` is a folder, which gets ID.json for each refuted claim.
+    """
     pinned = {str(name): str(value_text(value)) for name, value in (set or {}).items()}
     chosen = [claim] if isinstance(claim, str) else list(claim or ())
+    paper, folder = load(model), None if certificates is None else _made(certificates)
     with progress_bar("claims", progress) as update:
-        return Verification(verify_claims(load(model), chosen, pinned, samples, seed, workers, update), seed)
+        result = Verification(verify_claims(paper, chosen, pinned, samples, seed, workers, update), seed)
+    if folder is not None:
+        result.write_certificates(folder)
+    return result

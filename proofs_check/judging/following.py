@@ -1,0 +1,122 @@
+"""Put one question to every solution that a claim speaks of: its own run, and rivals from small and large starts."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from numeric.totals import onto_levels
+from proofs_check.judging import leads
+from proofs_check.judging.outcome import Outcome, undecided
+from proofs_check.judging.point import Found, Point
+from proofs_check.judging.runs import ARRIVED, NEAR, Journey
+from symbolic.errors import NoAnswer
+from symbolic.faces import Face, all_faces, starved
+
+SMALL, LARGE = 1e-4, 1e2  # times the point's own start. A large start is stiff, and so dearer than a small one.
+
+
+@dataclass(frozen=True)
+class Question:
+    on_orbit: Callable[[Found], Outcome]  # for a solution that tends to this orbit
+    on_tail: Callable[[Journey], Outcome | None]  # for a run that has ended without reaching one
+    keep_pieces: bool = False
+
+
+def boundary_faces(point: Point) -> list[Face]:
+    base = point.claim.face
+    faces = [face for face in all_faces(point.system, base) if face != base and not starved(point.system, face)]
+    return [face for face in faces if point.can_reach(face)]
+
+
+def attracting(found: Found, consequence: str) -> Outcome:
+    """A failure on an orbit that is itself a positive solution, or that draws positive solutions in."""
+    base = found.point.claim.face
+    if found.face == base:
+        return Outcome(False, -0.5, f"on a {found.describe()} {consequence}", (found.hint,), command=found.command)
+    stable = found.is_stable(base)
+    growth = found.largest(base) if stable else found.transversal(base)
+    what = f"the {found.describe()} {'is stable' if stable else 'resists invasion'} ({found.rate_text(growth)})"
+    return Outcome(False, math.tanh(growth), f"{what}, and there {consequence}", (found.hint,), command=found.command)
+
+
+def suspect(journey: Journey, what: str, margin: float = -0.5) -> Outcome:
+    """A run that keeps breaking the claim. That refutes nothing, unless the checker finds an argument behind it."""
+    point = journey.point
+    delayed = point.search(journey.base).delayed
+    if journey.sunk:
+        return Outcome(False, margin, what, (partial(leads.sinking, journey),), uses_start=True, seems=True)
+    if journey.growing.any():
+        return Outcome(False, margin, what, (), seems=True)
+    cyclic = point.instance.period is None and not delayed and not point.claim.chosen_starts
+    return Outcome(False, margin, what, (partial(leads.limit_cycle, journey),) if cyclic else None, seems=True)
+
+
+def follow(point: Point, question: Question) -> Outcome:
+    claim = point.claim
+    own, has_arrived = _of_run(Journey(point, claim.face, point.start(), question.keep_pieces), question)
+    if claim.chosen_starts or (own.truth is False and has_arrived):
+        return own
+    for found in () if has_arrived else _realised(point):
+        if (outcome := question.on_orbit(found)).truth is False:
+            return outcome
+    for start in () if own.truth is False else _rival_starts(point):
+        with suppress(NoAnswer):
+            rival, _ = _of_run(Journey(point, claim.face, start, question.keep_pieces), question)
+            if rival.truth is False:
+                return rival
+    return own
+
+
+def _rival_starts(point: Point) -> Iterator[np.ndarray]:
+    """All states small, all large, and one corner of small and large ones, which differs from point to point."""
+    base = point.claim.face
+    usual = point.search(base).usual_start
+    living = np.flatnonzero(usual)
+    corner = (
+        zlib.crc32(repr([*point.instance.values.tolist(), *usual.tolist()]).encode()) % max(2 ** len(living) - 2, 1) + 1
+    )
+    mixed = np.ones(len(usual))
+    mixed[living] = [SMALL if corner >> place & 1 else 1.0 for place in range(len(living))]
+    for factors in (SMALL, LARGE, mixed)[: 2 + (len(living) > 1)]:
+        yield onto_levels(point.instance, base, usual * factors)
+
+
+def _of_run(journey: Journey, question: Question) -> tuple[Outcome, bool]:
+    """Also whether an orbit gave the answer."""
+    claim = journey.point.claim
+    for stage in journey.stages():
+        for found, distance in stage.limit_sets():
+            outcome = question.on_orbit(found)
+            if not claim.chosen_starts and (outcome.truth is False or distance < NEAR):
+                return outcome, True
+            if distance < (NEAR if outcome.truth else ARRIVED):
+                return _reached(outcome, found, journey), True
+    # A slow approach to a stable orbit.
+    if journey.closest and not (journey.blew_up or journey.sunk):
+        outcome = question.on_orbit(journey.closest)
+        return (replace(outcome, leads=None) if claim.chosen_starts else outcome), False
+    # With a delay, a state that sinks shows only that the initial data do not fit the history.
+    is_misfit = journey.sunk and journey.point.search(journey.base).delayed
+    if not is_misfit and (tail := question.on_tail(journey)) is not None:
+        return tail, False
+    return undecided(journey.trouble or "the run did not settle"), False
+
+
+def _reached(outcome: Outcome, found: Found, journey: Journey) -> Outcome:
+    """For a claim about chosen initial states, the checker must see the run itself arrive."""
+    if not found.is_stable(journey.base):
+        return replace(outcome, leads=None)
+    more = (found.hint, partial(leads.arrival, found, journey))
+    return replace(outcome, leads=(*(outcome.leads or ()), *more), uses_start=True)
+
+
+def _realised(point: Point) -> Iterator[Found]:
+    base = point.claim.face
+    for face in (*boundary_faces(point), base):
+        with suppress(NoAnswer):
+            yield from (found for found in point.orbits(face) if found.orbit.isolated and found.resists(base))
