@@ -11,6 +11,7 @@ from numeric.instance import Instance
 from numeric.totals import described, totals_of
 from proofs_check import tasks, witnesses
 from proofs_check.claims import Claim, claim_ids
+from proofs_check.judging.point import NOT_PERIODIC
 from proofs_check.proofs import prove
 from proofs_check.search import Refuted, Search
 from proofs_check.statements import Logic, is_dynamic
@@ -105,7 +106,7 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
         return replace(result, verdict="vacuous", evidence=f"none of {_points(tried)} meets the hypotheses")
     left_open = f"; {unknown.total()} undecided ({unknown.most_common(1)[0][0]})" if unknown else ""
     try:
-        proof = search.ask(prove) if holding else None
+        proof = search.ask(prove) if holding and NOT_PERIODIC not in unknown else None
     except OutOfTime:
         proof, left_open = None, f"{left_open}; the time allowed for a proof ran out"
     if proof is None and search.unjudged_share > MOST_UNJUDGED:

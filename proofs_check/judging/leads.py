@@ -74,10 +74,8 @@ def limit_cycle(journey: Journey) -> OrbitHint:
     def offsets(times: np.ndarray) -> np.ndarray:
         return (pieces(times, 0.0) - start)[:, living] / sizes
 
-    times = pieces.starts[1:]
-    path = offsets(times)
-    heading = offsets(times[:1] / 100)[0]
-    heights = path @ heading
+    times = pieces.starts + pieces.lengths / 2
+    heights = offsets(times) @ (heading := offsets(times[:1] / 100)[0])
     for step in np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[:64]:
         time = brentq(lambda s: offsets(np.array([s]))[0] @ heading, times[step], times[step + 1])
         if abs(offsets(np.array([time]))).max() < 1e-6:

@@ -57,14 +57,15 @@ def _judge(states: frozenset[int], point: Point, bounded: bool, may_cycle: bool 
             return outcome
         if not run.has_windows or run.sunk:
             return None
+        highs = run.later.size[chosen]
+        falling = (highs <= 0.9 * run.earlier.size[chosen]) & (highs < 1e-12 * run.peak[chosen])
+        if falling.any() and run.has_settled:
+            return suspect(run, f"{label(np.array(chosen)[falling].tolist())} keeps falling in a run")
         if covered and not (bounded and run.blew_up):
             return boundary
         lows, before = run.later.lowest[chosen], run.earlier.lowest[chosen]
         if (lows > 0.9 * before).all() and (run.has_settled or run.growing[chosen].all()):
             return Outcome(True, 1.0, f"the run stays above {lows.min():.4g}")
-        highs = run.later.size[chosen]
-        if ((highs < 0.9 * run.earlier.size[chosen]) & (highs < 1e-6 * run.peak[chosen])).any() and run.has_settled:
-            return replace(suspect(run, f"{label(states)} keeps falling in a run"), uses_start=True)
         return None
 
     inside = follow(point, Question(on_orbit, on_tail))

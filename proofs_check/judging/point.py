@@ -25,6 +25,8 @@ from symbolic.forcing.decisions import has_decisions
 from symbolic.linearisation import Block, blocks
 from symbolic.model import Model
 
+NOT_PERIODIC = "the equations do not repeat each period at these values"
+
 
 class Found:
     """An orbit, with the growth per period of each block of its linearisation computed on demand."""
@@ -50,7 +52,10 @@ class Found:
 
     def invaders(self, base: Face) -> list[Block]:
         """The absent blocks, apart from those that `base` holds at zero."""
-        return [block for block in self.blocks if block.states[0] in self.face and not base.issuperset(block.states)]
+        # Holding a state at zero can untangle a block that is not linear.
+        plain = all(block.is_linear or base.isdisjoint(block.states) for block in self.blocks)
+        found = self.blocks if plain else blocks(self.orbit.instance.system, self.face, base)
+        return [block for block in found if block.states[0] in self.face and not base.issuperset(block.states)]
 
     def transversal(self, base: Face) -> float:
         return max(map(self.growth, self.invaders(base)), default=-math.inf)
@@ -175,7 +180,7 @@ class Point:
     def require_periodic(self) -> None:
         """The file's values do not settle this: a period that is searched need not suit a season that is fixed."""
         if not self._is_periodic:
-            raise NoAnswer("the equations do not repeat each period at these values")
+            raise NoAnswer(NOT_PERIODIC)
 
     def can_reach(self, face: Face) -> bool:
         """Whether the conserved totals can have their levels there."""

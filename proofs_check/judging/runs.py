@@ -16,7 +16,7 @@ from numeric.orbits.search import time_unit
 from proofs_check.judging.outcome import CLEAR, Excluded
 from proofs_check.judging.point import Found, Point
 from proofs_check.judging.quantities import Values
-from symbolic.atoms import t
+from symbolic.atoms import t, undelayed
 from symbolic.codegen.arithmetic import DOUBLE
 from symbolic.errors import NoAnswer
 from symbolic.faces import Face, largest_face_within, starved
@@ -68,6 +68,7 @@ class Journey:
         self.closest: Found | None = None  # a stable orbit that the run is closing in on
         self.sunk: list[int] = []  # states that were negative when it had to stop
         self.has_windows = False
+        self._searched_in_vain: set[tuple[Face, int]] = set()
 
     def stages(self) -> Iterator["Journey"]:
         """Each is four times as long as the last, until the steps are spent: so a slow model gets a long run."""
@@ -117,14 +118,25 @@ class Journey:
     def growing(self) -> np.ndarray:
         """For each state, whether it has left all initial values far behind, and goes on at least linearly."""
         far = self.peak > 100 * abs(self.start).max()
+        if far.any() and self.has_lost_an_invader:
+            return np.zeros_like(far)
         if self.blew_up or not self.has_windows:
             return far & self.blew_up
         return far & (self.later.size > 1.25 * self.earlier.size) & (self.later.highest >= self.peak)
 
     @property
+    def has_lost_an_invader(self) -> bool:
+        """Whether a state has underflowed to zero that would now be growing again."""
+        system, state = self.point.system, np.nan_to_num(self.run.state[:, 0])
+        lost = (self.start > 0) & (state < 1e-290)
+        state = np.where(lost, 1e-100, np.minimum(state, 1e50))
+        moment, values = {t: 0.0, **dict(zip(system.states, state, strict=True))}, Values(self.point, DOUBLE)
+        return any(values(undelayed(system.rates[index]), moment) > 0 for index in np.flatnonzero(lost))
+
+    @property
     def has_settled(self) -> bool:
         """Whether each state recurs, has all but died out, or grows for good. A slow drift may yet turn."""
-        if not self.has_windows or self.sunk:
+        if not self.has_windows or self.sunk or self.has_lost_an_invader:
             return False
         dying = (self.later.size < self.earlier.size) & (self.later.size < 1e-6 * self.peak)
         return bool((self.recurring | dying | self.growing).all())
@@ -188,11 +200,17 @@ class Journey:
             # With a delay Newton's method is costly, so it waits until the run stops closing in on a known orbit.
             if self._gap(known, self.later) < NEAR or (search.delayed and self._is_closing(known)):
                 return known
+        if (face, cycles) in self._searched_in_vain:
+            return None
         guesses: list[np.ndarray | Orbit] = [self.later.end]
         if search.delayed and self.point.instance.period is not None:
             self.run.record().advance(self.run.time + cycles * self.unit, 2 * self.point.effort.steps)
             guesses.insert(0, search.recorded(self.run.pieces()))
-        return self.point.orbit_near(face, guesses, cycles)
+        found = self.point.orbit_near(face, guesses, cycles)
+        # From a run that only repeats itself, a second try would end like the first.
+        if found is None and self.recurring[search.living].all():
+            self._searched_in_vain.add((face, cycles))
+        return found
 
     def _gap(self, found: Found, window: Window) -> float:
         """Over the whole window: a cycle round the orbit can pass close to it."""
