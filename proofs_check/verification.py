@@ -114,13 +114,13 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
     shown = next((share for share, sample in search.holding if sample.measurable), None)
     if shown is not None:
         result = replace(result, agreement=search.ask(witnesses.agreement, claim.box.points(shown[None])[0]))
+    sufficient = claim.hypotheses and is_dynamic(claim.conclusion) and len(claim.box)
+    if sufficient and not (isinstance(claim.conclusion, Logic) and claim.conclusion.word == "iff"):
+        result = replace(result, conservativeness=search.coverage())
     if proof is not None:
         given = f" where {', '.join(proof.conditions)}" if proof.conditions else ""
         evidence = f"{proof.method}{given}; also checked at {_points(holding)}{left_open}"
         return replace(result, verdict="proved", evidence=evidence, proof=proof.argument)
-    sufficient = claim.hypotheses and is_dynamic(claim.conclusion) and len(claim.box)
-    if sufficient and not (isinstance(claim.conclusion, Logic) and claim.conclusion.word == "iff"):
-        result = replace(result, conservativeness=search.coverage())
     evidence = f"no counterexample in {_points(holding)}{left_open}"
     return replace(
         result, verdict="supported", evidence=evidence if len(claim.box) else search.holding[0][1].reason + left_open

@@ -25,6 +25,7 @@ class Question:
     on_orbit: Callable[[Found], Outcome]  # for a solution that tends to this orbit
     on_tail: Callable[[Journey], Outcome | None]  # for a run that has ended without reaching one
     keep_pieces: bool = False
+    by_range: bool = False  # whether the range of a run that has settled is enough to support the claim
 
 
 def boundary_faces(point: Point) -> list[Face]:
@@ -87,9 +88,15 @@ def _rival_starts(point: Point) -> Iterator[np.ndarray]:
 
 
 def _of_run(journey: Journey, question: Question) -> tuple[Outcome, bool]:
-    """Also whether an orbit gave the answer."""
+    """Also whether the run has arrived where it is going."""
     claim = journey.point.claim
+    # With a delay an orbit costs far more than a long run, so it is sought only if the run does not do.
+    waits = question.by_range and journey.point.search(journey.base).delayed
     for stage in journey.stages():
+        if waits and not (stage.is_at_rest or stage.is_last):
+            continue
+        if waits and stage.has_settled and (tail := question.on_tail(stage)) and tail.truth:
+            return tail, True
         for found, distance in stage.limit_sets():
             outcome = question.on_orbit(found)
             if not claim.chosen_starts and (outcome.truth is False or distance < NEAR):

@@ -133,7 +133,7 @@ def judge_bounded(states: frozenset[int], point: Point) -> Outcome:
             return Outcome(True, 1.0, f"the run stays below {run.peak[chosen].max():.4g}")
         return None
 
-    return follow(point, Question(on_orbit, on_tail))
+    return follow(point, Question(on_orbit, on_tail, by_range=True))
 
 
 def judge_limit(statement: LongRun, point: Point) -> Outcome:
@@ -195,7 +195,15 @@ def judge_limit(statement: LongRun, point: Point) -> Outcome:
         fades = strict and max(map(abs, ranges[1])) < 0.9 * max(map(abs, ranges[0])) and bound == 0
         if sign == "==" or kind == "limit" or fades or not (margin > CLEAR and (margin >= before or margin > drift)):
             return None
-        return Outcome(True, float(margin), f"{label} is about {value:.4g}")
+
+        def measure(arithmetic: Arithmetic) -> tuple[str, Number, Number]:
+            reached = next((found for found, distance in run.limit_sets() if distance < NEAR), None)
+            return label, Values(point, arithmetic)(statement.bound), on(reached, arithmetic)[1] if reached else value
+
+        return Outcome(True, float(margin), f"{label} is about {value:.4g}", measure=measure)
 
     with np.errstate(all="ignore"):
-        return follow(point, Question(on_orbit, on_tail, keep_pieces=expr not in point.system.states))
+        return follow(
+            point,
+            Question(on_orbit, on_tail, expr not in point.system.states, by_range=sign != "==" and kind != "limit"),
+        )

@@ -68,7 +68,7 @@ def _judge(states: frozenset[int], point: Point, bounded: bool, may_cycle: bool 
             return Outcome(True, 1.0, f"the run stays above {lows.min():.4g}")
         return None
 
-    inside = follow(point, Question(on_orbit, on_tail))
+    inside = follow(point, Question(on_orbit, on_tail, by_range=True))
     if not inside.truth or point.claim.chosen_starts:
         return inside
     if boundary.truth is None:

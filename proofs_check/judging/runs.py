@@ -67,7 +67,7 @@ class Journey:
         self.blew_up = False
         self.closest: Found | None = None  # a stable orbit that the run is closing in on
         self.sunk: list[int] = []  # states that were negative when it had to stop
-        self.has_windows = False
+        self.has_windows = self.is_last = False
         self._searched_in_vain: set[tuple[Face, int]] = set()
 
     def stages(self) -> Iterator["Journey"]:
@@ -87,8 +87,9 @@ class Journey:
                 self.trouble = "the run did not settle in the steps allowed" if spent else cause_of(failure)
                 return
             self.has_windows, self.closest = True, None
+            self.is_last = 4 * run.steps > point.effort.steps or self.periods == last
             yield self
-            if 4 * run.steps > point.effort.steps:
+            if self.is_last:
                 break
             self.periods *= 4
         self.trouble = self._obstacle
@@ -111,8 +112,7 @@ class Journey:
         """For each state, whether it covers the same ground in both windows, rather than drifting."""
         first, second = self.earlier, self.later
         swing = np.maximum(first.highest, second.highest) - np.minimum(first.lowest, second.lowest)
-        moved = np.maximum(abs(first.highest - second.highest), abs(first.lowest - second.lowest))
-        return moved <= 0.1 * swing + ARRIVED * second.size
+        return self._moved <= 0.1 * swing + ARRIVED * second.size
 
     @property
     def growing(self) -> np.ndarray:
@@ -138,8 +138,20 @@ class Journey:
         """Whether each state recurs, has all but died out, or grows for good. A slow drift may yet turn."""
         if not self.has_windows or self.sunk or self.has_lost_an_invader:
             return False
-        dying = (self.later.size < self.earlier.size) & (self.later.size < 1e-6 * self.peak)
-        return bool((self.recurring | dying | self.growing).all())
+        return bool((self.recurring | self._dying | self.growing).all())
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether each state has all but died out, or drifts no faster than a growth rate that counts as zero."""
+        return bool(((self._moved <= 3 * CLEAR * self.periods / 4 * self.later.size) | self._dying).all())
+
+    @property
+    def _dying(self) -> np.ndarray:
+        return (self.later.size < self.earlier.size) & (self.later.size < 1e-6 * self.peak)
+
+    @property
+    def _moved(self) -> np.ndarray:
+        return np.maximum(abs(self.earlier.highest - self.later.highest), abs(self.earlier.lowest - self.later.lowest))
 
     def _check_sign(self, lowest: np.ndarray) -> None:
         negative = (lowest < -1e-4 * self.peak) & (self.start >= 0)
