@@ -86,7 +86,12 @@ class Search:
         shares = np.array(rows).reshape(len(rows), len(self.claim.box))
         new = list(zip(shares, self._samples(shares), strict=True))
         self.judged += new
-        failures = sorted((judged for judged in new if judged[1].refutes), key=_obscurity)
+        # A run that merely looks wrong waits until the box has been covered: an orbit makes the better witness.
+        self._confirm([judged for judged in new if self._spread_out is not None or not judged[1].seems])
+        return new
+
+    def _confirm(self, candidates: list[Judged]) -> None:
+        failures = sorted((judged for judged in candidates if judged[1].refutes), key=_obscurity)
         # Of an "if and only if", the checker may be able to establish only one side.
         other_side = [judged for judged in failures if judged[1].side != failures[0][1].side]
         for share, _ in (failures[:1] + (other_side or failures[1:]))[
@@ -100,7 +105,6 @@ class Search:
                 self.objection = self.objection or answer
             except OutOfTime:
                 self.ran_out = True
-        return new
 
     def run(self) -> None:
         """Raises Refuted as soon as a counterexample is confirmed."""
@@ -110,7 +114,9 @@ class Search:
             self._judge([own])
         if len(self.claim.box):
             self._spread()
-            self._spread_out = len(self.judged)
+        self._spread_out = len(self.judged)
+        self._confirm([judged for judged in self.judged if judged[1].seems])
+        if len(self.claim.box):
             inside = np.array([share for share, _ in self.holding]).reshape(-1, len(self.claim.box))
             self._judge(self.sampler.on_faces(inside))
             self._judge(self.sampler.near_edge(inside[: self.wanted // 6]))

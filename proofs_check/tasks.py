@@ -33,6 +33,7 @@ class Sample:
     refutes: bool
     side: bool | None
     measurable: bool
+    seems: bool = False
 
 
 @lru_cache(maxsize=8)
@@ -68,6 +69,7 @@ def judge_points(claim: Claim, points: Sequence[Mapping[str, float]], regardless
                 case.is_counterexample,
                 result.side,
                 bool(result.measure),
+                result.seems,
             )
             samples.append(Sample(premise.truth, premise.margin, *rest))
     gc.collect(0)  # A point and its orbits refer to each other, and hold large arrays.

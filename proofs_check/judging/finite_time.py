@@ -69,8 +69,8 @@ def _judge(point: Point, margin_of: MarginOf, describe: Callable[[Moments], str]
         if (margin < -CLEAR).any():
             return _broken(point, pieces, moments, margin, describe)
         if np.isnan(margin).any():
-            if end and max(abs(moments[x]).max() for x in point.system.states) > 1e100:
-                break
+            if end and not all(1e-100 < abs(moments[x][-1]) < 1e100 for x in point.system.states):
+                break  # The run has left the range of the floats.
             return undecided("the inequality is not defined along the run")
         if len(margin):
             # The start is often on the edge by construction, which says nothing about where to search.

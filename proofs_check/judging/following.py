@@ -59,7 +59,7 @@ def suspect(journey: Journey, what: str, margin: float = -0.5) -> Outcome:
 
 def follow(point: Point, question: Question) -> Outcome:
     claim = point.claim
-    own, has_arrived = _of_run(Journey(point, claim.face, point.start(), question.keep_pieces), question)
+    own, has_arrived = _of_run(point, point.start(), question)
     if claim.chosen_starts or (own.truth is False and has_arrived):
         return own
     for found in () if has_arrived else _realised(point):
@@ -67,7 +67,7 @@ def follow(point: Point, question: Question) -> Outcome:
             return outcome
     for start in () if own.truth is False else _rival_starts(point):
         with suppress(NoAnswer):
-            rival, _ = _of_run(Journey(point, claim.face, start, question.keep_pieces), question)
+            rival, _ = _of_run(point, start, question)
             if rival.truth is False:
                 return rival
     return own
@@ -87,15 +87,19 @@ def _rival_starts(point: Point) -> Iterator[np.ndarray]:
         yield onto_levels(point.instance, base, usual * factors)
 
 
-def _of_run(journey: Journey, question: Question) -> tuple[Outcome, bool]:
+def _of_run(point: Point, start: np.ndarray, question: Question) -> tuple[Outcome, bool]:
     """Also whether the run has arrived where it is going."""
-    claim = journey.point.claim
+    claim, key = point.claim, (start.tobytes(), question.keep_pieces)
     # With a delay an orbit costs far more than a long run, so it is sought only if the run does not do.
-    waits = question.by_range and journey.point.search(journey.base).delayed
+    waits = question.by_range and point.search(claim.face).delayed
+    if waits and key in point.settled_runs and (tail := question.on_tail(point.settled_runs[key])) and tail.truth:
+        return tail, True
+    journey = Journey(point, claim.face, start, question.keep_pieces)
     for stage in journey.stages():
         if waits and not (stage.is_at_rest or stage.is_last):
             continue
         if waits and stage.has_settled and (tail := question.on_tail(stage)) and tail.truth:
+            point.settled_runs[key] = stage
             return tail, True
         for found, distance in stage.limit_sets():
             outcome = question.on_orbit(found)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -136,6 +137,7 @@ class Point:
         self.system = self.model.system
         self._instances: dict[Arithmetic, Instance] = {}
         self.found: list[Found] = []
+        self.settled_runs: dict[tuple[bytes, bool], Any] = {}  # journeys, by start, for the next part of the claim
         self._searches: dict[tuple[Face, int], OrbitSearch] = {}
         self._pending: dict[Face, Iterator[Found]] = {}
 

@@ -128,7 +128,8 @@ class Journey:
     def has_lost_an_invader(self) -> bool:
         """Whether a state has underflowed to zero that would now be growing again."""
         system, state = self.point.system, np.nan_to_num(self.run.state[:, 0])
-        lost = (self.start > 0) & (state < 1e-290)
+        if not (lost := (self.start > 0) & (state < 1e-290)).any():
+            return False
         state = np.where(lost, 1e-100, np.minimum(state, 1e50))
         moment, values = {t: 0.0, **dict(zip(system.states, state, strict=True))}, Values(self.point, DOUBLE)
         return any(values(undelayed(system.rates[index]), moment) > 0 for index in np.flatnonzero(lost))

@@ -71,7 +71,7 @@ def test_limits_are_compared_and_conditions_measured():
 
 def test_the_sharp_threshold_when_the_delay_is_the_period():
     claim = {"id": "sharp", "absent": ["y1", "y2"], "claim": "sharp.delta == 1 - exp(T*(b*G/a2 - r))"}
-    claims = [claim | {"assume": ["tau == T"]}, claim | {"id": "any delay"}]
+    claims = [claim | {"assume": ["tau == T", "delta < delta0_star", "G > 0"]}, claim | {"id": "any delay"}]
     model = pulsedyn.Model.from_tables(pulsedyn.load("song-li-li").as_tables() | {"claims": claims})
     assert [verdict.verdict for verdict in pulsedyn.verify(model, samples=20, workers=1)] == ["proved", "undecided"]
 
