@@ -76,10 +76,13 @@ def confirmed(
     """The witness of a certificate that the checker accepts; or why there is none. `paper` is the file's tables."""
 
     def clearly(case: Case) -> bool:
-        return case.is_counterexample and case.conclusion is not None and case.conclusion.margin <= floor
+        if not case.is_counterexample or case.conclusion is None:
+            return False
+        return case.conclusion.margin <= floor and (seems or not case.conclusion.seems)
 
     first = judge_claim(Point(claim, values, QUICK))
     floor = max(first.conclusion.margin, -1e-3) / 2 if first.conclusion else 0.0
+    seems = first.conclusion is not None and first.conclusion.seems
     values = shrunk(claim, values, clearly)
 
     def attempt() -> Witness | str:

@@ -67,7 +67,7 @@ def follow(point: Point, question: Question) -> Outcome:
             return outcome
     for start in () if own.truth is False else _rival_starts(point):
         with suppress(NoAnswer):
-            rival, _ = _of_run(point, start, question)
+            rival, _ = _of_run(point, start, question, is_rival=True)
             if rival.truth is False:
                 return rival
     return own
@@ -87,7 +87,7 @@ def _rival_starts(point: Point) -> Iterator[np.ndarray]:
         yield onto_levels(point.instance, base, usual * factors)
 
 
-def _of_run(point: Point, start: np.ndarray, question: Question) -> tuple[Outcome, bool]:
+def _of_run(point: Point, start: np.ndarray, question: Question, is_rival: bool = False) -> tuple[Outcome, bool]:
     """Also whether the run has arrived where it is going."""
     claim, key = point.claim, (start.tobytes(), question.keep_pieces)
     # With a delay an orbit costs far more than a long run, so it is sought only if the run does not do.
@@ -101,7 +101,7 @@ def _of_run(point: Point, start: np.ndarray, question: Question) -> tuple[Outcom
         if waits and stage.has_settled and (tail := question.on_tail(stage)) and tail.truth:
             point.settled_runs[key] = stage
             return tail, True
-        for found, distance in stage.limit_sets():
+        for found, distance in stage.limit_sets(only_known=is_rival and not (stage.is_at_rest or stage.is_last)):
             outcome = question.on_orbit(found)
             if not claim.chosen_starts and (outcome.truth is False or distance < NEAR):
                 return outcome, True

@@ -170,12 +170,12 @@ class Journey:
         values = Values(self.point, DOUBLE)(expr, sampled(window.pieces, self.point))
         return np.min(values), np.max(values)
 
-    def limit_sets(self) -> Iterator[tuple[Found, float]]:
+    def limit_sets(self, only_known: bool = False) -> Iterator[tuple[Found, float]]:
         """Orbits near the end of this stage that positive solutions tend to, or are; and how far off the run is."""
         cycles = self._cycles()
         for face in self._likely_faces():
             try:
-                found = self._orbit_on(face, cycles)
+                found = self._orbit_on(face, cycles, only_known or self.closest is not None)
                 distance = math.inf if found is None else self._distance(found)
                 if found and found.resists(self.base):
                     if distance > ARRIVED and not found.within < -CLEAR:
@@ -207,13 +207,13 @@ class Journey:
         gaps = [abs(samples[-1] - samples[-1 - k]).max(initial=0) for k in range(1, 17)]
         return next((k for k, gap in enumerate(gaps, 1) if gaps[0] > 1e-4 and gap < 1e-3 * gaps[0]), 1)
 
-    def _orbit_on(self, face: Face, cycles: int) -> Found | None:
+    def _orbit_on(self, face: Face, cycles: int, only_known: bool) -> Found | None:
         search = self.point.search(face, cycles)
         for known in (known for known in self.point.found if known.face == face):
             # With a delay Newton's method is costly, so it waits until the run stops closing in on a known orbit.
             if self._gap(known, self.later) < NEAR or (search.delayed and self._is_closing(known)):
                 return known
-        if (face, cycles) in self._searched_in_vain:
+        if only_known or (face, cycles) in self._searched_in_vain:
             return None
         guesses: list[np.ndarray | Orbit] = [self.later.end]
         if search.delayed and self.point.instance.period is not None:
