@@ -117,7 +117,7 @@ class Journey:
     @property
     def growing(self) -> np.ndarray:
         """For each state, whether it has left all initial values far behind, and goes on at least linearly."""
-        far = self.peak > 100 * abs(self.start).max()
+        far = self.peak > 100 * max(abs(self.start).max(), abs(self.point.start()).max())
         if far.any() and self.has_lost_an_invader:
             return np.zeros_like(far)
         if self.blew_up or not self.has_windows:
