@@ -133,7 +133,7 @@ def _certificate(
 
 
 def _is_decimal(value: sp.Expr) -> bool:
-    return bool(value.is_Rational and 10**30 % value.q == 0)
+    return bool(value.is_Rational and value.q > 1 and 10**30 % value.q == 0)
 
 
 def _witness(

@@ -10,7 +10,7 @@ from proofs_check.checker.comparisons import Numbers, check_comparison, describe
 from proofs_check.checker.evidence import Evidence, Finding
 from proofs_check.checker.fates import Fate, Fates
 from proofs_check.checker.orbits import CheckedOrbit
-from proofs_check.statements import Always, Behaviour, Compare, Logic, LongRun, Statement
+from proofs_check.statements import Always, Behaviour, Compare, Logic, LongRun, Statement, leaves
 from symbolic.faces import Face, present
 from symbolic.printing.text import as_text
 
@@ -49,12 +49,32 @@ class Arguments:
             return None
         if (word == "or") == truth:
             return next(filter(None, (self.shows(part, truth) for part in parts)), None)
+        fated = [part for part in parts if _is_about_fate(part)]
+        if word == "or" and len(fated) > 1 and not self.fates.chosen and not self._one_solution_breaks(fated):
+            return None
         findings = []
         for part in parts:
             if (finding := self.shows(part, truth)) is None:
                 return None
             findings.append(finding)
         return _together(truth, findings, "; ")
+
+    def _one_solution_breaks(self, parts: list[Statement]) -> bool:
+        """An author who writes "x or y dies out" may mean that of each solution, so one must break all the parts."""
+
+        def truth(part: Statement, fate: Fate) -> bool:
+            if isinstance(part, Behaviour | LongRun) and _is_about_fate(part):
+                return self._on_orbit(part, fate).truth
+            if isinstance(part, Logic) and part.word in ("and", "or"):
+                return (all if part.word == "and" else any)(truth(inner, fate) for inner in part.parts)
+            return self.shows(part, False) is None
+
+        for fate in self.fates.some():
+            with self.evidence.attempt():
+                if not any(truth(part, fate) for part in parts):
+                    return True
+        self.evidence.obstacles.append(Unsure("no one solution was shown to break every part of the `or`"))
+        return False
 
     def _arguments(self, statement: Statement, truth: bool) -> list[Callable[[], Argument]]:
         if isinstance(statement, Compare):
@@ -230,6 +250,13 @@ class Arguments:
         for index in sorted(needed):
             if reason := self.fates.sinking.get(index):
                 yield Finding(False, "trap", reason)
+
+
+def _is_about_fate(statement: Statement) -> bool:
+    return any(
+        isinstance(leaf, LongRun) or (isinstance(leaf, Behaviour) and leaf.name not in ("stable", "positive"))
+        for leaf in leaves(statement)
+    )
 
 
 def _differ(first: list[Ball], second: list[Ball]) -> bool:

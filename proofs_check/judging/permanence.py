@@ -69,10 +69,10 @@ def _judge(states: frozenset[int], point: Point, bounded: bool, may_cycle: bool 
         return None
 
     inside = follow(point, Question(on_orbit, on_tail, by_range=True))
-    if not inside.truth or point.claim.chosen_starts:
+    if inside.truth is False or point.claim.chosen_starts:
         return inside
-    if boundary.truth is None:
-        return boundary
+    if boundary.truth is None or inside.truth is None:
+        return boundary if boundary.truth is None else inside
     return replace(boundary if covered else inside, leads=(*(boundary.leads or ()), *(inside.leads or ())))
 
 

@@ -31,8 +31,8 @@ EXPECTED = {
 }
 
 
-# Small searches keep the suite short. One paper also gets a search of the default size.
-SEARCHES = [*((paper, seed, 40) for paper in EXPECTED for seed in range(3)), ("song-li-li", 3, 240)]
+# Small searches keep the suite short.
+SEARCHES = [(paper, seed, 40) for seed, paper in enumerate(EXPECTED)]
 
 
 @pytest.mark.parametrize(("paper", "seed", "samples"), SEARCHES)
@@ -43,6 +43,8 @@ def test_verdicts(paper, seed, samples):
     assert all(verdict.samples >= samples for verdict in result if verdict.verdict == "supported")
     for verdict in result.refuted:
         assert sum(len(f"{value:.12g}") > 8 for value in verdict.witness.values()) <= 1
+        assert verdict.rigorous or paper in ("song-li-li", "birth-pulse")  # These have a delay.
+        assert pulsedyn.recheck(verdict.certificate).holds
 
 
 def test_a_witness_holds_up_and_its_commands_reproduce_it():

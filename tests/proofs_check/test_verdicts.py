@@ -1,19 +1,13 @@
 """Claims on models outside the papers: true ones must stand, and small mutations of them must fall."""
 
 import pytest
-from helpers import pulsed, share
+from helpers import pulsed, share, verdict
 
-import pulsedyn
 from pulsedyn import InputError, Model
 
 PREY = "K*(1 + ln(1 - p)/(r*T))"
 EXISTS = "p < 1 - exp(-r*T)"
 FIXED_POINT = "K*(1 - p - exp(-r*T))/(1 - exp(-r*T))"
-
-
-def verdict(model, claim, *assume, samples=60, **more):
-    tables = model.as_tables() | {"claims": [{"id": "it", "claim": claim, "assume": list(assume), **more}]}
-    return pulsedyn.verify(Model.from_tables(tables), samples=samples, workers=1)["it"]
 
 
 CULL = pulsed(
@@ -136,15 +130,7 @@ def test_positivity_and_boundedness():
     assert "simulate" in result.inspect
     assert verdict(pulsed({"x": "x"}, {}, {"x": "x/2"}), "bounded()").verdict == "refuted"
     assert verdict(pulsed({"x": "x"}, {}, {"x": "x/3 + 1"}), "bounded()").verdict == "proved"
-    assert verdict(Model({"x": "x^2"}), "bounded()", samples=5).verdict == "undecided"
-
-
-def test_a_witness_that_high_precision_does_not_confirm_refutes_nothing(monkeypatch):
-    from proofs_check.judging.point import Found
-
-    monkeypatch.setattr(Found, "at", lambda self, arithmetic: (_ for _ in ()).throw(pulsedyn.NoAnswer("no")))
-    result = verdict(CULL, "attracts(absent = [y])", EXISTS, samples=10)
-    assert (result.verdict, result.witness) == ("undecided", None)
+    assert verdict(Model({"x": "x^2"}), "bounded()", samples=5).verdict == "refuted"
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_verify_shows_the_case_against_a_claim():
 def test_new_leads_to_a_threshold_and_overwrites_nothing(tmp_path):
     advice = run("new", "my.toml", cwd=tmp_path).stdout.split("pulsedyn ")[1].split()
     assert run_json(*advice, cwd=tmp_path)["critical"]["p"] == close([1 - math.exp(0.5 / 1.2 - 1)])
-    assert pulsedyn.verify(tmp_path / "my.toml", samples=30, workers=1)["extinction"].verdict == "supported"
+    assert pulsedyn.verify(tmp_path / "my.toml", samples=30, workers=1)["extinction"].verdict == "proved"
     (tmp_path / "my.toml").write_text("mine")
     assert "already exists" in run("new", "my.toml", cwd=tmp_path, status=2).stderr
     assert (tmp_path / "my.toml").read_text() == "mine"

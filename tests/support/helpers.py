@@ -7,7 +7,7 @@ from pathlib import Path
 import mpmath
 import pytest
 
-from pulsedyn import Model
+from pulsedyn import Model, verify
 
 ROOT = Path(__file__).parent.parent.parent
 COMMAND = [sys.executable, "-m", "pulsedyn"]
@@ -36,6 +36,11 @@ def pulsed(equations, parameters, *pulses, initial=None, **more):
 
 def logistic(**more):
     return pulsed({"x": "r*x*(1 - x/K)"}, {"r": 1, "K": 2, "p": share(0.3)}, {"x": "(1 - p)*x"}, **more)
+
+
+def verdict(model, claim, *assume, samples=60, **more):
+    tables = model.as_tables() | {"claims": [{"id": "it", "claim": claim, "assume": list(assume), **more}]}
+    return verify(Model.from_tables(tables), samples=samples, workers=1)["it"]
 
 
 def run(*arguments, status=0, cwd=None, **variables):
