@@ -223,7 +223,7 @@ class Arguments:
             watched = {
                 "extinct": statement.states,
                 "bounded": statement.states,
-                "permanent": everything,
+                "permanent": statement.states,
                 "attracts": everything,
             }.get(statement.name, frozenset())
         for index in sorted(watched):

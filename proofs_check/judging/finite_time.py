@@ -34,7 +34,7 @@ def _stretches(point: Point) -> Iterator[Pieces]:
     horizon = PERIODS * time_unit(point.instance) + 5 * point.instance.lags.max(initial=0)
     run = Run([point.instance], 1e-10, horizon, system_for_runs(point.system, point.claim.face)).start(point.start())
     before, first = None, abs(point.start()).max()
-    peak = abs(point.start())
+    peak, drift = abs(point.start()), np.zeros(1)
     for stretch in range(STRETCHES):
         try:
             run.record().watch().advance(horizon * 2**stretch, point.effort.steps)
@@ -46,16 +46,18 @@ def _stretches(point: Point) -> Iterator[Pieces]:
         yield run.pieces()
         lowest, _, highest = (values[:, 0] for values in run.extremes())
         peak = np.maximum(peak, highest)
+        ends = np.array([lowest, highest])
         if before is not None:
-            rising = highest > before[1] + AT_REST * abs(highest)
-            falling = (lowest < before[0] - AT_REST * abs(lowest)) & (abs(lowest) > AT_REST * peak)
-            if not (rising | falling).any():
+            gone = abs(ends) <= AT_REST * peak
+            drift, last_drift = np.where(gone & (ends <= before), 0.0, abs(ends - before) / (abs(ends) + 1e-290)), drift
+            # A drift that doubles with the stretch has only begun, however small it is.
+            if (drift <= np.clip(last_drift.max(), 1e-13, AT_REST)).all():
                 return
             if 6 * run.steps > point.effort.steps or stretch == STRETCHES - 1:
                 if ((highest > 1.05 * abs(before[1])) & (highest >= peak) & (highest < first)).any():
                     raise NoAnswer("a rare state was still rising when the run ended")
                 return
-        before = lowest, highest
+        before = ends
 
 
 def _judge(point: Point, margin_of: MarginOf, describe: Callable[[Moments], str], strict: bool = False) -> Outcome:

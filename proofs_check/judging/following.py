@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from numeric.totals import onto_levels
+from numeric.totals import onto_levels, totals_of
 from proofs_check.judging import leads
 from proofs_check.judging.outcome import Outcome, undecided
 from proofs_check.judging.point import Found, Point
 from proofs_check.judging.runs import ARRIVED, NEAR, Journey
 from symbolic.errors import NoAnswer
-from symbolic.faces import Face, all_faces, starved
+from symbolic.faces import Face, all_faces, largest_face_within, starved
 
 SMALL, LARGE = 1e-4, 1e2  # times the point's own start. A large start is stiff, and so dearer than a small one.
 
@@ -83,7 +83,9 @@ def _rival_starts(point: Point) -> Iterator[np.ndarray]:
     )
     mixed = np.ones(len(usual))
     mixed[living] = [SMALL if corner >> place & 1 else 1.0 for place in range(len(living))]
-    for factors in (SMALL, LARGE, mixed)[: 2 + (len(living) > 1)]:
+    # Where a total is conserved, scaling all states alike may change nothing, so the opposite corner is tried too.
+    corners = [mixed, SMALL / mixed][: (len(living) > 1) * (1 + bool(totals_of(point.instance)))]
+    for factors in (SMALL, LARGE, *corners):
         yield onto_levels(point.instance, base, usual * factors)
 
 
@@ -94,7 +96,10 @@ def _of_run(point: Point, start: np.ndarray, question: Question, is_rival: bool 
     waits = question.by_range and point.search(claim.face).delayed
     if waits and key in point.settled_runs and (tail := question.on_tail(point.settled_runs[key])) and tail.truth:
         return tail, True
-    journey = Journey(point, claim.face, start, question.keep_pieces)
+    face = claim.face
+    if claim.chosen_starts and not point.system.delayed:  # A chosen start may lie on the boundary.
+        face |= largest_face_within(point.system, frozenset(np.flatnonzero(start == 0).tolist()))
+    journey = Journey(point, face, start, question.keep_pieces)
     for stage in journey.stages():
         if waits and not (stage.is_at_rest or stage.is_last):
             continue

@@ -43,7 +43,6 @@ def _judge(states: frozenset[int], point: Point, bounded: bool, may_cycle: bool 
         return boundary
     # The boundary speaks only for states that can be absent. One with an inflow or a harvest has no face.
     covered = bool(boundary.truth) and all(any(index in face for face in boundary_faces(point)) for index in states)
-    everything = frozenset(present(point.system, point.claim.face))
 
     def on_orbit(found: Found) -> Outcome:
         if lost := found.face & states:
@@ -53,7 +52,7 @@ def _judge(states: frozenset[int], point: Point, bounded: bool, may_cycle: bool 
     def on_tail(run: Journey) -> Outcome | None:
         if sunk := states.intersection(run.sunk):
             return suspect(run, f"{label(sunk)} turns negative in a run")
-        if bounded and (outcome := unbounded(everything, run)):
+        if bounded and (outcome := unbounded(states, run)):
             return outcome
         if not run.has_windows or run.sunk:
             return None
@@ -61,7 +60,7 @@ def _judge(states: frozenset[int], point: Point, bounded: bool, may_cycle: bool 
         falling = (highs <= 0.9 * run.earlier.size[chosen]) & (highs < 1e-12 * run.peak[chosen])
         if falling.any() and run.has_settled:
             return suspect(run, f"{label(np.array(chosen)[falling].tolist())} keeps falling in a run")
-        if covered and not (bounded and run.blew_up):
+        if covered and not (bounded and run.blew_up and not run.recurring[chosen].all()):
             return boundary
         lows, before = run.later.lowest[chosen], run.earlier.lowest[chosen]
         if (lows > 0.9 * before).all() and (run.has_settled or run.growing[chosen].all()):

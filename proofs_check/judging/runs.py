@@ -23,6 +23,7 @@ from symbolic.faces import Face, largest_face_within, starved
 
 NEAR = 0.05  # Closer than this to a stable orbit, and closing in, a run is taken to be bound for it.
 ARRIVED = 1e-5
+VANISHED = 1e-250  # The integrator stops following a state not far below this.
 _FIRST_PERIODS, _STAGES, _STROBE = 32, 14, 32
 
 
@@ -47,6 +48,17 @@ def sampled(pieces: Pieces, point: Point) -> dict[sp.Symbol, np.ndarray]:
     return {t: pieces.starts[index] + shares * pieces.lengths[index], **states}
 
 
+def _haste(point: Point) -> float:
+    """A power of two up to 1, which shortens the stages of a model that has no period or delay and is very fast."""
+    system = point.system
+    if system.period is not None or system.delayed:
+        return 1.0
+    start = point.search(point.claim.face).usual_start
+    moment, values = {t: 0.0, **dict(zip(system.states, start, strict=True))}, Values(point, DOUBLE)
+    pace = max((abs(values(system.rates[index], moment) / start[index]) for index in np.flatnonzero(start)), default=0)
+    return 2.0 ** -math.floor(math.log2(pace)) if 64 < pace < 1e100 else 1.0
+
+
 class Journey:
     """A run within the face `base`. After each stage, `earlier` and `later` are its last two quarters."""
 
@@ -57,7 +69,7 @@ class Journey:
     def __init__(self, point: Point, base: Face, start: np.ndarray, keep_pieces: bool = False) -> None:
         point.require_periodic()
         self.point, self.base, self.start, self.keep_pieces = point, base, start, keep_pieces
-        self.unit = time_unit(point.instance)
+        self.unit = time_unit(point.instance) * _haste(point)
         self.periods = 4 * math.ceil(
             (_FIRST_PERIODS + min(8 * point.instance.lags.max(initial=0) / self.unit, 4000)) / 4
         )
@@ -68,6 +80,7 @@ class Journey:
         self.closest: Found | None = None  # a stable orbit that the run is closing in on
         self.sunk: list[int] = []  # states that were negative when it had to stop
         self.has_windows = self.is_last = False
+        self._drifts = [0.0]  # at each stage, the largest share by which the range of a state has moved
         self._searched_in_vain: set[tuple[Face, int]] = set()
 
     def stages(self) -> Iterator["Journey"]:
@@ -87,6 +100,7 @@ class Journey:
                 self.trouble = "the run did not settle in the steps allowed" if spent else cause_of(failure)
                 return
             self.has_windows, self.closest = True, None
+            self._drifts.append(float((self._moved / (self.later.size + 1e-290))[~self._dying].max(initial=0)))
             self.is_last = 4 * run.steps > point.effort.steps or self.periods == last
             yield self
             if self.is_last:
@@ -99,7 +113,7 @@ class Journey:
         try:
             run.advance(max(share * self.periods * self.unit, run.time + self.unit), self.point.effort.steps)
         finally:
-            lowest, _, highest = (values[:, 0] for values in run.extremes())
+            lowest, _, highest = (np.where(abs(ends) < VANISHED, 0.0, ends)[:, 0] for ends in run.extremes())
             self.peak = np.maximum(self.peak, highest)
             self._check_sign(lowest)
         return Window(lowest, highest, run.state[:, 0].copy(), run.pieces() if keep else None, self._strobe()[-8:])
@@ -128,7 +142,7 @@ class Journey:
     def has_lost_an_invader(self) -> bool:
         """Whether a state has underflowed to zero that would now be growing again."""
         system, state = self.point.system, np.nan_to_num(self.run.state[:, 0])
-        if not (lost := (self.start > 0) & (state < 1e-290)).any():
+        if not (lost := (self.start > 0) & (state < VANISHED)).any():
             return False
         state = np.where(lost, 1e-100, np.minimum(state, 1e50))
         moment, values = {t: 0.0, **dict(zip(system.states, state, strict=True))}, Values(self.point, DOUBLE)
@@ -143,8 +157,11 @@ class Journey:
 
     @property
     def is_at_rest(self) -> bool:
-        """Whether each state has all but died out, or drifts no faster than a growth rate that counts as zero."""
-        return bool(((self._moved <= 3 * CLEAR * self.periods / 4 * self.later.size) | self._dying).all())
+        """Whether each state has all but died out, or drifts no faster than a growth rate that counts as zero.
+
+        A drift that grows with the stage has only begun, however small it is.
+        """
+        return bool(self._drifts[-1] <= np.clip(2 * self._drifts[-2], 1e-13, 3 * CLEAR * self.periods / 4))
 
     @property
     def _dying(self) -> np.ndarray:
@@ -233,12 +250,15 @@ class Journey:
         gaps = abs(starts - states[:, None])[..., orbit.present] / orbit.sizes.max(axis=0, initial=0)
         return float(gaps.max(axis=2, initial=0).min(axis=1).max())
 
+    def _over_a_window(self, found: Found, growth: float) -> float:
+        return growth / time_unit(found.orbit.instance) * self.unit * self.periods / 4
+
     def _is_closing(self, found: Found) -> bool:
         """By a fiftieth, at least, of what the linearisation gives. On a cycle round the orbit the gap stays."""
         now, before = self._gap(found, self.later), self._gap(found, self.earlier)
         if now < ARRIVED / 10:
             return True
-        expected = found.largest(self.base) / found.orbit.instance.cycles * self.periods / 4
+        expected = self._over_a_window(found, found.largest(self.base))
         return now < before * math.exp(np.clip(expected, -3.0, 0.0) / 50)
 
     def _distance(self, found: Found) -> float:
@@ -249,7 +269,7 @@ class Journey:
         absent = [index for index in found.face - self.base if self.later.size[index] > 0]
         if not absent:
             return now
-        expected = found.transversal(self.base) / found.orbit.instance.cycles * self.periods / 4
+        expected = self._over_a_window(found, found.transversal(self.base))
         falls = np.log(self.later.size[absent] / self.earlier.size[absent])
         left = float((self.later.size[absent] / self.peak[absent]).max())
         return max(now, left) if falls.max() < max(0.5 * expected, -3.0) or left < 1e-12 else math.inf

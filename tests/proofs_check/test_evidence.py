@@ -42,8 +42,11 @@ def slow(pace):
         (CLOSED, "limit(I/(S + I)) == 1/2", {}),
         (RATIO, "permanent()", {"set": {"a": 0.8}}),
         (THREE, "permanent()", {}),
+        (Model({"S": "-2*S*I", "I": "2*S*I - I"}, initial={"S": 0.99, "I": 0.01}), "extinct(I)", {}),
         (HIDDEN, "not permanent(z)", {}),
         (slow(1e-3), "limsup(I) <= 0.025", {}),
+        (Model({"x": "1e5*x*(1 - x)"}, initial={"x": 0.1}), "limit(x) == 1", {}),
+        (Model({"x": "x*(1 - x - y)", "y": "y*(2*x - 1)"}), "limit(x) == 1", {"set": {"y": 0}}),
     ],
 )
 def test_true_claims_stand(model, claim, more):
@@ -63,6 +66,8 @@ def test_true_claims_stand(model, claim, more):
         (CLOSED, "extinct(I)", {}),
         (RATIO, "permanent()", {"set": {"a": 1.6}}),
         (HIDDEN, "permanent(z)", {}),
+        (Model({"x": "x*(1 - x)/1e9"}, initial={"x": 1e-3}), "always(x <= 0.5)", {}),
+        (pulsed({"x": "0"}, {}, {"x": "x*exp(3*(1 - x))"}), "liminf(x) >= 0.1", {}),  # by a cycle within the chaos
         (BUDWORM, "limsup(x) < 2", {}),
         *((slow(pace), claim, {}) for pace in (1, 1e-3) for claim in ("limsup(I) <= 0.005", "always(I <= 0.001)")),
     ],
@@ -76,7 +81,7 @@ def test_false_claims_fall_rigorously(model, claim, more):
     ("model", "claim", "more"),
     [
         (THREE, "permanent()", {"set": {"b": 1.7}}),
-        (pulsed({"x": "0"}, {}, {"x": "x*exp(3*(1 - x))"}), "liminf(x) >= 0.1", {}),  # chaos dips to 0.024
+        (Model({"x": "x*(1 - x(t - 2))"}), "liminf(x) >= 0.9", {}),  # Hutchinson's cycle, as 2 > pi/2
     ],
 )
 def test_a_suspect_is_shown(model, claim, more):
