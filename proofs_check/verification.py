@@ -97,7 +97,8 @@ def _verdict(paper: Model, job: Job, samples: int, seed: int, executor: Executor
     if suspects:
         (share, sample), objection = suspects[0], f" ({search.objection})" if search.objection else ""
         why = "the time allowed ran out before one was" if search.ran_out else "none could be"
-        evidence = f"{_points(len(suspects))} seem{'s' * (len(suspects) == 1)} to break it, but {why} confirmed: {sample.reason}{objection}"
+        seem = f"{_points(len(suspects))} {'seems' if len(suspects) == 1 else 'seem'}"
+        evidence = f"{seem} to break it, but {why} confirmed: {sample.reason}{objection}"
         values = claim.box.points(share[None])[0]
         repeat = _command("verify", paper.places.origin, ["--claim", claim.id], _own(job, claim) | values)
         return replace(result, evidence=evidence, suspect=values, reproduce=repeat)

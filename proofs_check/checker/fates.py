@@ -115,7 +115,7 @@ class Fates:
 
     def permanence(self) -> str | None:
         """Of two such states, for bounded solutions: the boundary then holds three orbits at most and no cycle, so it
-        repels if each of them can be invaded (Butler, Freedman and Waltman, Uniformly persistent systems).
+        repels if each of them can be invaded, by the acyclicity theorem of uniform persistence.
         """
         regions, states = self.regions, self.regions.states
         if len(states) != 2 or not (self._is_plain() and regions.is_kolmogorov()):
