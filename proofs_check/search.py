@@ -126,7 +126,7 @@ class Search:
     def _spread(self) -> None:
         stream = self.sampler.inside()
         while len(self.holding) < self.wanted and len(self.judged) < 12 * self.wanted:
-            if len(self.suspects) + self.undecided.total() > max(self.wanted, 2 * BATCH):
+            if len(self.suspects) + self.undecided.total() > max(self.wanted, min(4 * self.wanted, 2 * BATCH)):
                 return
             if not self._judge(islice(stream, min(BATCH, 8 + self.wanted - len(self.holding)))):
                 break
@@ -173,11 +173,12 @@ class Search:
             return
         spread, idle = 0.15, 0
         cheap = self.claim.is_cheap(self.claim.conclusion)
+        brood = 16 if cheap else min(16, max(4, 2 * self.wanted // 3))  # A small search was asked to be quick.
         for _ in range(60 if cheap else 14):
             lowest = height(best[0][1])
             if lowest < until or idle >= (10 if cheap else 3):
                 return
-            new = self._judge(self._around([share for share, _ in best], spread, 16))
+            new = self._judge(self._around([share for share, _ in best], spread, brood))
             best = sorted(best + [j for j in new if j[1].holds or until == 0], key=lambda judged: height(judged[1]))[:4]
             fell = height(best[0][1]) < lowest - 0.03 * abs(lowest)
             spread, idle = (spread * 0.85, 0) if fell else (spread * 0.5, idle + 1)

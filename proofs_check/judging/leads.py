@@ -30,7 +30,7 @@ def arrival(found: Found, journey: Journey) -> RunHint:
     sizes = np.where(goal != 0, abs(goal), abs(journey.start)) + 1e-290
     periods = cycles
     while periods < 16 * journey.periods:
-        if (abs(run.advance(periods * journey.unit).state[:, 0] - goal) <= CLOSE * sizes).all():
+        if (abs(run.advance(periods * journey.unit, point.effort.steps).state[:, 0] - goal) <= CLOSE * sizes).all():
             break
         periods = cycles * math.ceil(1.15 * periods / cycles)
     if point.system.period is None:
@@ -67,8 +67,8 @@ def limit_cycle(journey: Journey) -> OrbitHint:
     )
     living, span = present(point.system, face), journey.periods * journey.unit / 4
     run = _run(point, face, window.end * np.isin(np.arange(len(window.end)), living), journey.unit)
-    start = run.advance(span).state[:, 0].copy()
-    pieces = _run(point, face, start, journey.unit).record().advance(span).pieces()
+    start = run.advance(span, point.effort.steps).state[:, 0].copy()
+    pieces = _run(point, face, start, journey.unit).record().advance(span, point.effort.steps).pieces()
     sizes = (window.highest - window.lowest + 1e-9 * window.size)[living]
 
     def offsets(times: np.ndarray) -> np.ndarray:
