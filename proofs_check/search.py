@@ -118,10 +118,11 @@ class Search:
         self._confirm([judged for judged in self.judged if judged[1].seems])
         if len(self.claim.box):
             inside = np.array([share for share, _ in self.holding]).reshape(-1, len(self.claim.box))
-            self._judge(self.sampler.on_faces(inside))
             self._judge(self.sampler.near_edge(inside[: self.wanted // 6]))
             self._bisect()
             self._descend(lambda sample: _stretched(sample.margin), self.holding)
+            # Last, so that these extreme points do not draw the descent to themselves.
+            self._judge(self.sampler.on_faces(inside))
 
     def _spread(self) -> None:
         stream = self.sampler.inside()

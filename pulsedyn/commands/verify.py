@@ -82,6 +82,7 @@ class Verification:
         claims = [asdict(verdict) for verdict in self.claims]
         for entry, verdict in zip(claims, self.claims, strict=True):
             del entry["certificate"]  # It holds the whole model, and has a file of its own.
+            entry["proof"] = list(verdict.proof)
             entry["totals"] = totals_json(verdict.totals)
             if verdict.conservativeness:
                 entry["conservativeness"]["share"] = verdict.conservativeness.share

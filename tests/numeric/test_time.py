@@ -157,7 +157,7 @@ def test_decisions_on_parameters_in_every_command():
     assert pulsedyn.orbit(model).state["x"] == close(3)
     assert pulsedyn.derive(model)["fixed_point.x"].value == 3
     assert model.rhs()(0, [0.0]) == [3]
-    assert pulsedyn.verify(model, samples=4, workers=1)["three"].verdict == "supported"
+    assert pulsedyn.verify(model, samples=4, workers=1)["three"].verdict == "proved"
     swept = pulsedyn.sweep(model, {"tau": "0.1:2:20"}, transient=1, samples=1, workers=1)
     assert swept["x"].values.ravel() == close(np.arange(1, 21))
 
