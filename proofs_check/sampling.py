@@ -80,6 +80,19 @@ class Sampler:
             found += list(moved[self.margin(moved) > 0][:1])
         return np.array(found).reshape(-1, self.size)
 
+    def furthest(self, point: np.ndarray) -> np.ndarray:
+        """The point moved along each side, both ways, to the face of the box or near the edge of the hypotheses."""
+        inside = np.tile(point, (2 * self.size, 1))
+        outside = np.where(
+            np.repeat(np.eye(self.size, dtype=bool), 2, axis=0), np.tile([0.0, 1.0], self.size)[:, None], inside
+        )
+        inside = np.where((self.margin(outside) > 0)[:, None], outside, inside)
+        for _ in range(14):
+            middle = (inside + outside) / 2
+            meets = (self.margin(middle) > 0)[:, None]
+            inside, outside = np.where(meets, middle, inside), np.where(meets, outside, middle)
+        return inside[(inside != point).any(axis=1)]
+
     def near_edge(self, inside: np.ndarray) -> np.ndarray:
         """Bisect from each point towards one that is outside, stopping at various distances from the edge."""
         if not len(self.outside) or not len(inside):

@@ -18,6 +18,7 @@ from symbolic.budget import OutOfTime
 
 BATCH = 48
 MOST_CONFIRMATIONS = 6
+SMALL_SEARCH = 24  # With fewer samples than this, the user has asked for speed.
 Judged = tuple[np.ndarray, Sample]
 
 
@@ -121,6 +122,7 @@ class Search:
             self._judge(self.sampler.near_edge(inside[: self.wanted // 6]))
             self._bisect()
             self._descend(lambda sample: _stretched(sample.margin), self.holding)
+            self._slide()
             # Last, so that these extreme points do not draw the descent to themselves.
             self._judge(self.sampler.on_faces(inside))
 
@@ -174,7 +176,7 @@ class Search:
             return
         spread, idle = 0.15, 0
         cheap = self.claim.is_cheap(self.claim.conclusion)
-        brood = 16 if cheap else min(16, max(4, 2 * self.wanted // 3))  # A small search was asked to be quick.
+        brood = 16 if cheap else min(16, max(4, 16 * self.wanted // SMALL_SEARCH))
         for _ in range(60 if cheap else 14):
             lowest = height(best[0][1])
             if lowest < until or idle >= (10 if cheap else 3):
@@ -183,6 +185,18 @@ class Search:
             best = sorted(best + [j for j in new if j[1].holds or until == 0], key=lambda judged: height(judged[1]))[:4]
             fell = height(best[0][1]) < lowest - 0.03 * abs(lowest)
             spread, idle = (spread * 0.85, 0) if fell else (spread * 0.5, idle + 1)
+
+    def _slide(self) -> None:
+        """Move the lowest point along each side as far as it can go: a claim often fails just where two edges meet."""
+        if len({sample.margin for _, sample in self.holding}) < 2 or self.wanted < SMALL_SEARCH:
+            return
+        lowest = math.inf
+        for _ in range(4):
+            share, sample = min(self.holding, key=lambda judged: judged[1].margin)
+            if not 1e-4 < sample.margin < 0.9 * lowest:
+                return
+            lowest = sample.margin
+            self._judge(self.sampler.furthest(share))
 
     def coverage(self) -> Coverage | None:
         """How much of the region where the conclusion holds the hypotheses cover."""

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from numeric.orbits.search import time_unit
 from numeric.totals import onto_levels, totals_of
 from proofs_check.judging import leads
 from proofs_check.judging.outcome import Outcome, undecided
@@ -18,6 +19,8 @@ from symbolic.errors import NoAnswer
 from symbolic.faces import Face, all_faces, largest_face_within, starved
 
 SMALL, LARGE = 1e-4, 1e2  # times the point's own start. A large start is stiff, and so dearer than a small one.
+
+PATIENCE = 100  # decay times
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,14 @@ def suspect(journey: Journey, what: str, margin: float = -0.5) -> Outcome:
         return Outcome(False, margin, what, (partial(leads.sinking, journey),), uses_start=True, seems=True)
     if journey.growing.any():
         return Outcome(False, margin, what, (), seems=True)
+    # A run must outlast the slowest stable orbit by far before it shows that it is not going there.
+    decays = [
+        -found.within * journey.run.time / time_unit(found.orbit.instance)
+        for found in point.found
+        if found.face == journey.base
+    ]
+    if any(0 < count < PATIENCE for count in decays):
+        return undecided("the run did not settle")
     cyclic = point.instance.period is None and not delayed and not point.claim.chosen_starts
     return Outcome(False, margin, what, (partial(leads.limit_cycle, journey),) if cyclic else None, seems=True)
 

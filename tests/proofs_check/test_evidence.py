@@ -1,7 +1,7 @@
 """Models on which a short run, one start or the file's own values mislead. Phase portraits give the truth."""
 
 import pytest
-from helpers import pulsed, verdict
+from helpers import logistic, pulsed, verdict
 
 from pulsedyn import Model
 
@@ -89,6 +89,11 @@ def test_a_suspect_is_shown(model, claim, more):
     assert (result.verdict, result.witness) == ("undecided", None)
     assert "x" in result.suspect
     assert "--set x=" in result.reproduce
+
+
+def test_a_failure_where_two_edges_meet():
+    model = logistic(search={"r": [0.1, 10], "p": [0, 0.95], "T": [0.2, 3]})  # p = 0.95 needs rT > ln 20 = 2.9957
+    assert verdict(model, "permanent()", "p < 0.95", "r*T > 2.98", samples=24).verdict == "refuted"
 
 
 def test_a_bound_that_is_attained_does_not_hold_strictly():
