@@ -49,8 +49,6 @@ def solution_at(witness: Witness, start: Sequence[sp.Expr], time: sp.Expr) -> li
 
 
 class ApproximateOrbit(CheckedOrbit):
-    rigorous = False
-
     def __init__(self, witness: Witness, hint: OrbitHint) -> None:
         super().__init__(witness, hint)
         instance = Instance(witness.model)

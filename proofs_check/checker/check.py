@@ -23,8 +23,8 @@ class Ruling:
     values: Mapping[str, float] = field(default_factory=dict)
 
 
-def check(certificate: Certificate, fall_back: bool = True) -> Ruling:
-    """In ball arithmetic if that goes through, and else, with `fall_back`, at 30 digits."""
+def check(certificate: Certificate) -> Ruling:
+    """In ball arithmetic if that goes through, and else at 30 digits."""
     try:
         witness = Witness(certificate)
     except Unsure as reason:
@@ -34,7 +34,7 @@ def check(certificate: Certificate, fall_back: bool = True) -> Ruling:
         ruling = _ruling(evidence)
         if ruling.holds or not evidence.needs_digits:
             break
-    if not ruling.holds and (fall_back or witness.has_delay):
+    if not ruling.holds:
         second = _ruling(Evidence(witness, certificate, DIGITS[0], in_balls=False))
         ruling = second if second.holds or witness.has_delay else ruling
     return _as_recorded(ruling, certificate) if ruling.holds and certificate.kind else ruling

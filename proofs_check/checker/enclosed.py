@@ -69,8 +69,6 @@ def krawczyk(function: Callable[[list[Ball]], tuple[list[Ball], Any]], guess: li
 
 
 class EnclosedOrbit(CheckedOrbit):
-    rigorous = True
-
     def __init__(self, witness: Witness, hint: OrbitHint, digits: int) -> None:
         super().__init__(witness, hint)
         require_periodic(Instance(witness.model))

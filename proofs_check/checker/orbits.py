@@ -18,8 +18,6 @@ SAME_STATE = 1e-5  # The orbit that is there must be the one that the certificat
 class CheckedOrbit(ABC):
     """A periodic solution, a limit cycle or an equilibrium that is known to exist."""
 
-    rigorous: bool
-
     def __init__(self, witness: Witness, hint: OrbitHint) -> None:
         self.witness, self.hint, self.system = witness, hint, witness.system
         self.face: Face = witness.model.indices(hint.absent)

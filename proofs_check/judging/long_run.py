@@ -72,7 +72,7 @@ def judge_extinction(states: frozenset[int], point: Point) -> Outcome:
 
 def _can_invade(point: Point, states: frozenset[int]) -> bool:
     base = point.claim.face
-    return any(states & f.face and f.within < 0 < f.transversal(base) for f in point.found if states <= f.face)
+    return any(states <= f.face and f.within < 0 < f.transversal(base) for f in point.found)
 
 
 def judge_stability(face: Face, point: Point) -> Outcome:
